@@ -1,0 +1,1 @@
+"""Sequential life tests, judged live. The library's public face is `waldwatch.core`."""

@@ -1,0 +1,1 @@
+"""The TOML schema, its loader and the shipped examples."""

@@ -1,0 +1,41 @@
+"""What every section of the configuration shares."""
+
+import math
+import re
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
+    )
+
+
+def parse_duration(value: object) -> float:
+    """Seconds from `90s`, `5m`, `1.5h` or `2d`. A bare number is refused: it has no unit."""
+    match = re.fullmatch(r"\s*(\d+\.?\d*)\s*(ms|s|min|m|h|d)\s*", str(value))
+    if not match or not 0 < float(match[1]) < math.inf:
+        raise ValueError('write a time above zero with its unit, such as "30s", "5m", "8h" or "1d"')
+    return float(match[1]) * _SECONDS[match[2]]
+
+
+def parse_fraction(value: object) -> float:
+    """A share strictly between 0 and 1, from `0.1` or `10%`."""
+    text = str(value).strip()
+    try:
+        share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise ValueError('write a share such as 0.1 or "10%"') from None
+    if 1 <= share < 100 and not text.endswith("%"):
+        raise ValueError(f'{text} is not below 1: write {share / 100:g} or "{share:g}%"')
+    if not 0 < share < 1:
+        raise ValueError(f"{text} must lie between 0 and 1, or between 0% and 100%")
+    return share
+
+
+Duration = Annotated[float, BeforeValidator(parse_duration)]
+Fraction = Annotated[float, BeforeValidator(parse_fraction)]

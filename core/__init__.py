@@ -1,0 +1,1 @@
+"""Mathematics and the state of a test: no I/O, clock or global randomness."""

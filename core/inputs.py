@@ -1,0 +1,118 @@
+"""All that a test's machine can be told. `at` is the host's clock, in Unix seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from .spec import Spec
+
+# Beyond this a float no longer holds every whole number.
+MAX_COUNTER = 2**53
+MAX_NAME_LENGTH = 128
+
+Clock = Literal["arrival", "rig", "none"]
+Act = Literal["pause", "resume", "suspend", "fail", "rebase", "discount", "abort"]
+
+
+class Reading(NamedTuple):
+    """The cumulative counters of one station, or with `station=None` of the whole rig.
+
+    `hours` is the life counter in the test's unit. A value of None was not sent and is unchanged.
+    `failed` is for rigs that send a flag instead of a count: each rise of it is one failure.
+    `failed_at` is the life counter at the newest failure, and `time` the rig's clock.
+    """
+
+    station: str | None
+    hours: float | None
+    failures: int | None
+    time: float | None = None
+    failed_at: float | None = None
+    temp_c: float | None = None
+    failed: bool | None = None
+
+
+class Message(NamedTuple):
+    """Readings that arrived together.
+
+    With `clock="rig"` each reading's own `time` is its moment. With "none" the readings count in
+    their order, with no clock checks. A `retained` message is an old one that the broker kept: it
+    is no sign of life. `pair_within_s` is set where hours and failures travel in separate
+    messages: each waits that long for the other.
+    """
+
+    at: float
+    readings: tuple[Reading, ...]
+    clock: Clock = "arrival"
+    retained: bool = False
+    pair_within_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Start:
+    """The daemon starts, or starts again. `spec` brings changed settings that do not conflict."""
+
+    at: float
+    spec: Spec | None = None
+
+
+@dataclass(frozen=True)
+class Tick:
+    """Time has passed."""
+
+    at: float
+
+
+@dataclass(frozen=True)
+class ClockStep:
+    """The host's clock was set forward by `step_s`, or back. `at` is on the new clock."""
+
+    at: float
+    step_s: float
+
+
+@dataclass(frozen=True)
+class Refused:
+    """A message could not be read. It changes no total and raises a rate-limited warning."""
+
+    at: float
+    source: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something outside that the test's audience must hear of, such as a lost source."""
+
+    at: float
+    type: Literal["warning", "recovered"]
+    code: str
+    message: str
+    details: Mapping[str, Any] = field(default_factory=dict[str, Any])
+
+
+@dataclass(frozen=True)
+class Command:
+    """An operator's act.
+
+    `suspend`, `fail` and `rebase` name a `station`; `rebase` without one means the whole rig.
+    `discount` names a `failure` by its number. `hours` is, for `fail`, the station's counted hours
+    at the failure, and for `rebase` those that the station has truly run; by default, the count.
+    """
+
+    at: float
+    act: Act
+    who: str
+    reason: str
+    station: str | None = None
+    failure: int | None = None
+    hours: float | None = None
+
+
+@dataclass(frozen=True)
+class End:
+    """No station has more to say, as at the end of a file."""
+
+    at: float
+
+
+Input = Message | Start | Tick | ClockStep | Refused | Notice | Command | End

@@ -1,0 +1,1 @@
+"""From counted hours and failures to a verdict."""

@@ -1,0 +1,1 @@
+"""Life data: success run, Weibull analysis and acceleration."""

@@ -1,0 +1,1 @@
+"""Test plans as boundary tables, and their exact properties."""

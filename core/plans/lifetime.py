@@ -1,0 +1,28 @@
+"""Plans that judge each unit's own age, where a sequential plan judges their sum."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SuccessRunPlan:
+    """Show `reliability` at `required_life` with `confidence`, for an assumed Weibull shape."""
+
+    reliability: float
+    confidence: float
+    required_life: float
+    shape: float = 2.0
+    allowed_failures: int = 0
+    prior_reliability: float | None = None
+    prior_weight: float = 1.0
+    method: str = "success-run"
+
+
+@dataclass(frozen=True)
+class LifePlan:
+    """Run to failure or to a limit. With `group_size`, a group stops at its first failure."""
+
+    max_life: float | None = None
+    max_failures: int | None = None
+    max_exposure: float | None = None
+    group_size: int | None = None
+    method: str = "life"

@@ -1,0 +1,82 @@
+"""What a test is: its bench, its counting rules and its plan."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self
+
+from .plain import to_plain
+from .plans.lifetime import LifePlan, SuccessRunPlan
+from .plans.table import Plan
+
+AnyPlan = Plan | SuccessRunPlan | LifePlan
+
+MAX_STATIONS = 100_000
+
+# These say how the rig is watched, not what is tested, so they may change under way.
+_ADJUSTABLE = ("stale_after_s", "on_silent", "max_rate", "slack", "wrap", "failure_wrap")
+
+
+@dataclass(frozen=True)
+class MeasuredArrhenius:
+    """Acceleration by the temperature that the rig reports, if it lies in the stated range."""
+
+    activation_energy_ev: float
+    field_temp_c: float
+    min_temp_c: float = 0.0
+    max_temp_c: float = 300.0
+
+
+@dataclass(frozen=True)
+class Spec:
+    """One test.
+
+    `max_rate` is in counter units per clock hour, and None turns the check off. `slack` is how
+    far a counter may be ahead of that, in counter units; None is one clock hour's worth.
+    `hours_per_unit` converts counter units to clock hours where the unit is a time.
+    """
+
+    id: str
+    plan: AnyPlan
+    stations: int
+    replacement: bool
+    counters: Literal["from-zero", "from-first-reading"] = "from-zero"
+    names: tuple[str, ...] | None = None
+    unit: str = "h"
+    hours_per_unit: float | None = 1.0
+    acceleration: float | MeasuredArrhenius = 1.0
+    stale_after_s: float = 300.0
+    on_silent: Literal["hold", "ignore"] = "hold"
+    max_rate: float | None = 1.0
+    slack: float | None = None
+    wrap: float | None = None
+    failure_wrap: int | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return to_plain(self)
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        values = _with_tuples(data)
+        plan = _with_tuples(data["plan"])
+        kind = {"success-run": SuccessRunPlan, "life": LifePlan}.get(plan["method"], Plan)
+        values["plan"] = kind(**plan)
+        if isinstance(data["acceleration"], dict):
+            values["acceleration"] = MeasuredArrhenius(**values["acceleration"])
+        return cls(**values)
+
+    def conflicts(self, new: "Spec") -> list[str]:
+        """The differences that forbid going on under `new`, each as `key: old -> new`."""
+        old_values, new_values = self._fixed(), new._fixed()
+        return [
+            f"{key}: {old_values.get(key)} -> {new_values.get(key)}"
+            for key in old_values | new_values
+            if old_values.get(key) != new_values.get(key)
+        ]
+
+    def _fixed(self) -> dict[str, object]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _ADJUSTABLE}
+        plan = values.pop("plan")
+        return values | {f"plan.{f.name}": getattr(plan, f.name) for f in fields(plan)}
+
+
+def _with_tuples(data: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(data[key]) if type(data[key]) is list else data[key] for key in data}

@@ -1,0 +1,157 @@
+"""A test as outsiders see it. Exposures and ages are field-equivalent unless named `bench`."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .events import Ending, Verdict
+from .plain import to_plain
+
+Reason = Literal[
+    "boundary", "max_exposure", "max_failures", "exhausted", "early_failure", "max_life", "operator"
+]
+Status = Literal["running", "failed", "suspended", "silent", "doubt", "unheard"]
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Where the path first crossed, and when that became known."""
+
+    verdict: Ending
+    reason: Reason
+    exposure: float
+    failures: int
+    time: str
+
+
+@dataclass(frozen=True)
+class Risks:
+    """The true producer's and consumer's risk of the plan."""
+
+    producer: float
+    consumer: float
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Two-sided limits. Unless `exact`, they ignore the stopping rule."""
+
+    lower: float | None
+    upper: float | None
+    confidence: float
+    exact: bool
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What to expect from here on if the true MTBF is `mtbf`."""
+
+    mtbf: float
+    accept_probability: float
+    remaining_exposure: float
+    remaining_hours: float | None
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The outlook at the upper MTBF, at the lower, and at the current estimate."""
+
+    upper: Outlook
+    lower: Outlook
+    estimate: Outlook | None
+
+
+@dataclass(frozen=True)
+class Demonstration:
+    """A success run: the reliability shown so far, and the target."""
+
+    reliability: float
+    target: float
+    confidence: float
+    required_life: float
+    allowed_failures: int
+
+
+@dataclass(frozen=True)
+class LifeFit:
+    """A life test's maximum-likelihood Weibull fit."""
+
+    shape: float
+    scale: float
+    b10: float
+    mean_life: float
+
+
+@dataclass(frozen=True)
+class State:
+    """`exposure` and `failures` are all that is counted so far, also past a verdict."""
+
+    test: str
+    method: str
+    unit: str
+    verdict: Verdict
+    pending: Ending | None
+    waiting_for: tuple[str, ...]
+    paused: bool
+    exposure: float
+    bench_exposure: float
+    failures: int
+    mtbf: float | None
+    failure_rate: float | None
+    stations: dict[Status, int]
+    started: str | None
+    updated: str | None
+    decision: Decision | None
+    likelihood_ratio: float | None = None
+    accept_at: float | None = None
+    next_reject_at: float | None = None
+    remaining_exposure: float | None = None
+    remaining_hours: float | None = None
+    true_risks: Risks | None = None
+    mtbf_limits: Limits | None = None
+    forecast: Forecast | None = None
+    success_run: Demonstration | None = None
+    weibull: LifeFit | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return to_plain(self)
+
+
+@dataclass(frozen=True)
+class StationView:
+    """One station. The whole rig, where it speaks as one, has the name None."""
+
+    name: str | None
+    status: Status
+    hours: float
+    failures: int
+    last_heard: str | None
+
+
+@dataclass(frozen=True)
+class FailureView:
+    """One failure, numbered from 1 as it became known.
+
+    `hours` is the station's counted bench hours at the failure and `age` the unit's own age.
+    `exposure` is the test's at that moment: the corner of the staircase. Unless `exact`, the
+    failure lies somewhere since the station's previous reading.
+    """
+
+    number: int
+    station: str | None
+    time: str
+    hours: float
+    age: float
+    exposure: float
+    exact: bool
+    by_hand: bool
+    discounted: bool
+
+
+@dataclass(frozen=True)
+class Life:
+    """`count` units that failed at the age `time`, or were still whole at it."""
+
+    station: str | None
+    time: float
+    failed: bool
+    count: int = 1

@@ -1,0 +1,28 @@
+"""Values as text for people."""
+
+import math
+from datetime import UTC, datetime, timedelta
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def printable(text: str) -> str:
+    """The text on one line, with control characters spelt out instead of obeyed."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def number(value: float | None, digits: int = 5) -> str:
+    """A figure to about `digits` significant digits, with an exponent only at the extremes."""
+    if value is None or math.isnan(value):
+        return "–"
+    if 10**digits <= abs(value) + 0.5 < 1e15:
+        return f"{value:.0f}"
+    return f"{value:.{digits}g}"
+
+
+def iso_time(unix_s: float) -> str:
+    """ISO 8601 in UTC, to the millisecond."""
+    moment = _EPOCH + timedelta(seconds=unix_s)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
