@@ -1,0 +1,120 @@
+"""Who is told of what, and the command that runs on a verdict."""
+
+import re
+from typing import Annotated, Literal, get_args
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator
+
+from ..core.events import ENDINGS, Ending, EventType
+from .base import Duration, Section
+
+WarningCode = Literal[
+    "silent",
+    "source_lost",
+    "counter_doubt",
+    "disk",
+    "dropped",
+    "refused",
+    "wrong_unit",
+    "rig_clock",
+    "host_clock",
+    "temperature",
+    "trend",
+    "config",
+]
+# An event's type, a warning's code, or "verdict" for every ending and its revision. A recovery
+# cannot be chosen: it goes to whoever heard the warning.
+Subject = Literal[
+    "verdict",
+    Ending,
+    "revised",
+    "continue",
+    "failure",
+    "suspended",
+    "operator",
+    "warning",
+    WarningCode,
+]
+
+_SCHEME = re.compile(r"([a-z][a-z0-9]{1,31})://\S", re.IGNORECASE)
+
+
+def _not_empty(items: tuple[str, ...]) -> tuple[str, ...]:
+    if not items:
+        raise ValueError("the list is empty: name at least one, or leave the key out")
+    return items
+
+
+_Tests = Annotated[tuple[str, ...], AfterValidator(_not_empty)]
+
+
+class AlertConfig(Section):
+    """One receiver. `tests=None` means all of them."""
+
+    url: SecretStr
+    name: str | None = Field(None, pattern=r"^[A-Za-z0-9_.-]{1,64}$")
+    events: Annotated[tuple[Subject, ...], AfterValidator(_not_empty)] = (
+        "verdict",
+        "silent",
+        "source_lost",
+        "counter_doubt",
+        "disk",
+    )
+    tests: _Tests | None = None
+    group_within: Duration = 15.0
+    doubt_after: Duration = 600.0
+
+    @field_validator("url")
+    @classmethod
+    def _is_a_url(cls, url: SecretStr) -> SecretStr:
+        text = url.get_secret_value().strip()
+        if not _SCHEME.match(text):
+            raise ValueError('write an Apprise URL, such as "ntfys://ntfy.example.org/bench"')
+        return SecretStr(text)
+
+    @property
+    def scheme(self) -> str:
+        """The only part of the URL that is never a secret: some services put a token first."""
+        return self.url.get_secret_value().partition("://")[0].lower()
+
+    def covers(self, test: str) -> bool:
+        return self.tests is None or test in self.tests
+
+    def wants(self, event_type: EventType, code: str | None = None) -> bool:
+        if event_type in self.events or (event_type == "warning" and code in self.events):
+            return True
+        if event_type == "revised":
+            # Whoever hears of a verdict must hear that it was withdrawn.
+            return any(subject in self.events for subject in ("verdict", *ENDINGS))
+        return event_type in ENDINGS and "verdict" in self.events
+
+
+class OnVerdictConfig(Section):
+    """A program and its arguments, run without a shell. `tests=None` means all of them."""
+
+    command: tuple[str, ...]
+    verdicts: Annotated[tuple[Ending, ...], AfterValidator(_not_empty)] = get_args(Ending)
+    tests: _Tests | None = None
+    timeout: Duration = 30.0
+
+    @field_validator("command", mode="before")
+    @classmethod
+    def _is_a_list(cls, command: object) -> object:
+        if isinstance(command, str) or not command:
+            raise ValueError(
+                "no shell is used, so write the program and each argument in a list, "
+                'such as ["/usr/local/bin/bench-off", "{test}"]'
+            )
+        return command
+
+    @field_validator("command")
+    @classmethod
+    def _can_be_started(cls, command: tuple[str, ...]) -> tuple[str, ...]:
+        if not command[0].strip():
+            raise ValueError("the first item must name a program")
+        if any("\0" in argument for argument in command):
+            raise ValueError("an argument cannot hold a NUL character")
+        return command
+
+    def covers(self, test: str) -> bool:
+        return self.tests is None or test in self.tests
