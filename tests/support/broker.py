@@ -32,17 +32,8 @@ def make_certificate(folder, name="server", host="127.0.0.1"):
     """A self-signed certificate, which is therefore its own CA file, and its key."""
     certificate, key = Path(folder, f"{name}.crt"), Path(folder, f"{name}.key")
     kind = "IP" if host[0].isdigit() else "DNS"
-    arguments = [
-        "req",
-        "-x509",
-        "-newkey",
-        "ec",
-        "-pkeyopt",
-        "ec_paramgen_curve:prime256v1",
-        "-nodes",
-        "-days",
-        "2",
-    ]
+    arguments = ["req", "-x509", "-nodes", "-days", "2"]
+    arguments += ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1"]
     arguments += ["-subj", f"/CN={name}", "-addext", f"subjectAltName={kind}:{host}"]
     arguments += ["-out", certificate, "-keyout", key]
     subprocess.run([program("openssl"), *arguments], check=True, capture_output=True)
