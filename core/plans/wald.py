@@ -1,0 +1,122 @@
+"""Plans made of Wald's two parallel lines, and his approximations for them."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from ..numerics import chi2_quantile
+from .hypotheses import Hypotheses, PlanError, break_even_mtbf, check_limits
+from .table import Plan
+
+Truncation = Literal["haertler", "epstein"]
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Accept when T ≥ h0 + s·r; reject when the r-th failure comes at T ≤ s·r − h1.
+
+    s is `slope`, h0 `accept_offset` and h1 `reject_offset`.
+    """
+
+    slope: float
+    accept_offset: float
+    reject_offset: float
+
+    @classmethod
+    def of(cls, asked: Hypotheses, *, handbook: bool = False) -> Self:
+        """MIL-HDBK-781 multiplies Wald's A by (d + 1)/2d, as a reject overshoots its line."""
+        alpha, beta, d = asked.producer_risk, asked.consumer_risk, asked.ratio
+        a = (1 - beta) / alpha * ((d + 1) / (2 * d) if handbook else 1)
+        b = beta / (1 - alpha)
+        k = (d - 1) / asked.upper_mtbf
+        slope = break_even_mtbf(asked.upper_mtbf, asked.lower_mtbf)
+        return cls(slope, -math.log(b) / k, math.log(a) / k)
+
+    def plan(self, method: str, asked: Hypotheses, max_exposure: float, max_failures: int) -> Plan:
+        accept_at = [self.accept_offset + self.slope * r for r in range(max_failures)]
+        reject_at = [self.slope * r - self.reject_offset for r in range(max_failures)]
+        return asked.plan(method, accept_at, reject_at, max_exposure)
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """Wald's figures at one true MTBF. They ignore the truncation and a reject's overshoot."""
+
+    mtbf: float
+    accept_probability: float
+    expected_failures: float
+    expected_exposure: float
+
+
+def wald_plan(
+    upper_mtbf: float,
+    lower_mtbf: float,
+    producer_risk: float,
+    consumer_risk: float,
+    *,
+    truncation: Truncation = "haertler",
+    max_exposure: float | None = None,
+    max_failures: int | None = None,
+) -> Plan:
+    """Wald's sequential probability ratio test. `truncation` supplies the limits not given."""
+    asked = Hypotheses(upper_mtbf, lower_mtbf, producer_risk, consumer_risk)
+    check_limits(max_exposure, max_failures)
+    if truncation not in ("haertler", "epstein"):
+        raise PlanError("truncation", 'write "haertler" or "epstein"')
+    lines, haertler = Lines.of(asked), truncation == "haertler"
+    if max_failures is None:
+        fixed = asked.fixed_failures
+        max_failures = asked.within_size(3 * (max(1, fixed - 1) if haertler else fixed))
+    if max_exposure is None:
+        max_exposure = lines.slope * max_failures + (lines.accept_offset if haertler else 0)
+    return lines.plan("wald", asked, max_exposure, max_failures)
+
+
+def handbook_plan(
+    upper_mtbf: float,
+    lower_mtbf: float,
+    producer_risk: float,
+    consumer_risk: float,
+    *,
+    max_exposure: float | None = None,
+    max_failures: int | None = None,
+) -> Plan:
+    """The sequential test by the formulas of MIL-HDBK-781."""
+    asked = Hypotheses(upper_mtbf, lower_mtbf, producer_risk, consumer_risk)
+    check_limits(max_exposure, max_failures)
+    max_failures = max_failures or asked.fixed_failures
+    max_exposure = max_exposure or upper_mtbf * chi2_quantile(producer_risk, 2 * max_failures) / 2
+    return Lines.of(asked, handbook=True).plan("mil-hdbk-781", asked, max_exposure, max_failures)
+
+
+def approximate(asked: Hypotheses, h: float) -> Approximation:
+    """The point with Wald's parameter h, which is −1 at θ1, 0 at s and 1 at θ0.
+
+    L = (Aʰ − 1)/(Aʰ − Bʰ) at θ = (dʰ − 1)/(h·k), and E(r) = (h1 − L·(h0 + h1))/(s − θ).
+    """
+    lines = Lines.of(asked)
+    s, h0, h1 = lines.slope, lines.accept_offset, lines.reject_offset
+    if h == 0:
+        return Approximation(s, h1 / (h0 + h1), h0 * h1 / s**2, h0 * h1 / s)
+    hk = h * math.log(asked.ratio) / s
+    mtbf = math.expm1(hk * s) / hk
+    accept = math.expm1(hk * h1) / (math.expm1(hk * h1) - math.expm1(-hk * h0))
+    failures = (h1 - accept * (h0 + h1)) / (s - mtbf)
+    return Approximation(mtbf, accept, failures, mtbf * failures)
+
+
+def five_points(asked: Hypotheses) -> list[Approximation]:
+    """Wald's classical points, at the MTBFs 0, θ1, s, θ0 and ∞."""
+    lines = Lines.of(asked)
+    return [
+        Approximation(0.0, 0.0, lines.reject_offset / lines.slope, 0.0),
+        *(approximate(asked, h) for h in (-1, 0, 1)),
+        Approximation(math.inf, 1.0, 0.0, lines.accept_offset),
+    ]
+
+
+def wald_hypotheses(plan: Plan) -> Hypotheses | None:
+    """What to approximate a plan by: the Wald test with its MTBFs and nominal risks, if any."""
+    if plan.producer_risk is None or plan.consumer_risk is None:
+        return None
+    return Hypotheses(plan.upper_mtbf, plan.lower_mtbf, plan.producer_risk, plan.consumer_risk)
