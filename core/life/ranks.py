@@ -1,0 +1,73 @@
+"""Where failures stand on Weibull paper."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from ..errors import InputError
+from .sample import Floats, Sample
+
+Positions = Literal["benard", "exact", "normal"]
+MAX_POINTS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """One entry a failure, by age: its time, its rank and the share failed by then."""
+
+    times: Floats
+    ranks: Floats
+    shares: Floats
+
+    @property
+    def heights(self) -> Floats:
+        return np.log(-np.log1p(-self.shares))
+
+
+def plotting_points(sample: Sample, positions: Positions = "benard") -> Points:
+    """Johnson's ranks, turned into shares. Tied failures each take a rank of their own."""
+    if positions not in get_args(Positions):
+        raise InputError(f"positions must be benard, exact or normal, not {positions!r}")
+    if sample.failures > MAX_POINTS:
+        raise InputError(f"rank regression and charts take at most {MAX_POINTS:,} failures")
+    times, ranks = _johnson_ranks(sample)
+    units = sample.units
+    if positions == "benard":
+        return Points(times, ranks, (ranks - 0.3) / (units + 0.4))
+    if positions == "exact":
+        from scipy.special import betaincinv
+
+        return Points(times, ranks, betaincinv(ranks, units + 1 - ranks, 0.5))
+    parts = np.array_split(ranks, len(ranks) // 4096 + 1)
+    return Points(times, ranks, np.concatenate([_normal_shares(part, units) for part in parts]))
+
+
+def _johnson_ranks(sample: Sample) -> tuple[Floats, Floats]:
+    """A rank grows by (n + 1 − previous)/(1 + m), with m units from this one on.
+
+    So each failure multiplies n + 1 − rank by m/(m + 1). At equal times failures come first.
+    """
+    order = np.lexsort((~sample.failed, sample.times))
+    counts, failed = sample.counts[order], sample.failed[order]
+    suspended_before = np.cumsum(counts * ~failed)[failed]
+    repeats = counts[failed].astype(np.int64)
+    times = np.repeat(sample.times[order][failed], repeats)
+    from_here = sample.units - np.repeat(suspended_before, repeats) - np.arange(len(times))
+    return times, -(sample.units + 1) * np.expm1(-np.cumsum(np.log1p(1 / from_here)))
+
+
+def _normal_shares(ranks: Floats, units: int) -> Floats:
+    """Φ of the expected normal order statistic, whose density is ∝ φ·Φ^(i−1)·(1 − Φ)^(n−i).
+
+    The trapezoid rule on a grid around Blom's approximation, out to 16 standard deviations.
+    """
+    from scipy.special import log_ndtr, ndtr, ndtri
+
+    share = (ranks - 0.375) / (units + 0.25)
+    centre = ndtri(share)
+    deviation = np.sqrt(2 * np.pi * share * (1 - share) / (units + 2)) * np.exp(centre**2 / 2)
+    z = centre + deviation * np.linspace(-16, 16, 129)[:, np.newaxis]
+    log_density = (ranks - 1) * log_ndtr(z) + (units - ranks) * log_ndtr(-z) - z**2 / 2
+    density = np.exp(log_density - log_density.max(axis=0))
+    return ndtr((z * density).sum(axis=0) / density.sum(axis=0))
