@@ -1,0 +1,208 @@
+"""The keys of a source that say how its messages become readings."""
+
+import re
+from datetime import UTC, datetime
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from ..core.inputs import MAX_NAME_LENGTH
+from .base import Duration, Section
+from .units import conversion
+
+QUANTITIES = ("hours", "failures", "failed", "failed_at", "temp_c")
+KEYS = ("station", *QUANTITIES, "time")
+STATION = "{station}"
+ROOT = "$"
+UNIX_MS = "unix-ms"
+
+_STEP = re.compile(r"""(?:^|\.)([^.\[\]]+)|\[([0-9]+)\]|\["([^"]*)"\]""")
+
+
+def path_steps(path: str) -> tuple[str, ...]:
+    """The keys and indices of a path such as `a.b[0]["c.d"]`."""
+    if not path or _STEP.sub("", path) or path.startswith("."):
+        raise ValueError("""write a path such as 'COUNTER.C1', 'values[0]' or 'a["b.c"]'""")
+    return tuple("".join(groups) for groups in _STEP.findall(path))
+
+
+def as_list(value: object) -> object:
+    """Where a list is allowed, its only item may stand alone."""
+    return [value] if isinstance(value, str | dict) else value
+
+
+def check_counters(given: set[str], partial: bool) -> None:
+    """A mapping that left out the failures by mistake would accept every lot."""
+    if {"failures", "failed"} <= given:
+        raise ValueError("give failures (a count) or failed (a flag), not both")
+    if not given & {"hours", "failures", "failed", "temp_c"}:
+        raise ValueError("say where hours and failures are")
+    if not partial and ("hours" in given) != bool(given & {"failures", "failed"}):
+        missing = "failures (a count) or failed (a flag)" if "hours" in given else "hours"
+        raise ValueError(
+            f"{missing} is not mapped: add it, or set partial = true if another source brings it"
+        )
+
+
+def _check_path(path: str) -> str:
+    path_steps(path)
+    return path
+
+
+def _check_name(name: str) -> str:
+    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable() or name != name.strip():
+        raise ValueError(f"write 1 to {MAX_NAME_LENGTH} characters, with no space at either end")
+    return name
+
+
+def _check_regex(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"this is no regular expression: {error}") from None
+    return pattern
+
+
+def _check_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError('write a zone such as "UTC" or "Europe/Berlin"') from None
+    return name
+
+
+def _check_time_format(form: str) -> str:
+    try:
+        if form != UNIX_MS:
+            moment = datetime(2031, 11, 23, 17, 45, tzinfo=UTC)
+            if datetime.strptime(moment.strftime(form), form).replace(tzinfo=UTC) != moment:
+                raise ValueError
+    except (ValueError, re.error):
+        raise ValueError(f'write "{UNIX_MS}", or date and time as "%d.%m.%Y %H:%M:%S"') from None
+    return form
+
+
+def _as_text(value: object) -> object:
+    return str(value).lower() if isinstance(value, int) else value
+
+
+Name = Annotated[str, BeforeValidator(_as_text), AfterValidator(_check_name)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(as_list), Field(min_length=1)]
+Scale = Annotated[float, Field(ge=1e-15, le=1e15)]
+_Path = Annotated[str, AfterValidator(_check_path)]
+_Regex = Annotated[str, AfterValidator(_check_regex)]
+
+
+class Fields(Section):
+    """Where one station's values are in a message. `name` names it where the message does not."""
+
+    name: Name | None = None
+    station: _Path | None = None
+    hours: _Path | None = None
+    failures: _Path | None = None
+    failed: _Path | None = None
+    failed_at: _Path | None = None
+    temp_c: _Path | None = None
+    time: _Path | None = None
+
+    @property
+    def paths(self) -> dict[str, str]:
+        return {key: path for key in KEYS if (path := getattr(self, key))}
+
+
+class BaseSource(Section):
+    """What all drivers share. A value sent, times `scale`, is in `unit`."""
+
+    clock: Literal["arrival", "rig"] = "arrival"
+    stations: Names | None = None
+    unit: Name | None = None
+    scale: Scale = 1.0
+    failed_words: Names | None = None
+    ok_words: Names | None = None
+    partial: bool = False
+    pair_within: Duration | None = None
+
+    @model_validator(mode="after")
+    def _check_base(self) -> Self:
+        if (self.failed_words is None) != (self.ok_words is None):
+            raise ValueError("give failed_words and ok_words together")
+        failed = {word.lower() for word in self.failed_words or ()}
+        if both := [word for word in self.ok_words or () if word.lower() in failed]:
+            raise ValueError(f'"{both[0]}" is in both failed_words and ok_words')
+        if self.pair_within and not self._travel_apart():
+            raise ValueError("pair_within needs partial = true or value_topics")
+        return self
+
+    @property
+    def pair_within_s(self) -> float | None:
+        """How long hours and failures wait for each other, where they travel separately."""
+        return (self.pair_within or 10.0) if self._travel_apart() else None
+
+    def check_unit(self, unit: str) -> None:
+        """Raise ValueError unless this source's counter can be converted to the test's `unit`."""
+        conversion(self.unit or unit, unit)
+
+    def _travel_apart(self) -> bool:
+        return self.partial
+
+
+class TextSource(BaseSource):
+    """A source of JSON or lines of text."""
+
+    station: Name | None = None
+    fields: Annotated[tuple[Fields, ...], BeforeValidator(as_list)] = ()
+    each: _Path | None = None
+    columns: tuple[str, ...] | None = None
+    separator: Annotated[str, Field(min_length=1)] = ","
+    pattern: _Regex | None = None
+    ignore: _Regex | None = None
+    decimal: Literal[".", ","] = "."
+    encoding: Literal["utf-8", "latin-1", "cp1252", "cp437"] = "utf-8"
+    timezone: Annotated[str, AfterValidator(_check_timezone)] | None = None
+    time_format: Annotated[str, AfterValidator(_check_time_format)] | None = None
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if sum(key is not None for key in (self.columns, self.pattern, self.each)) > 1:
+            raise ValueError("give only one of columns, pattern and each")
+        if self.columns is not None and self.separator == self.decimal:
+            raise ValueError('separator and decimal must differ: set separator = ";" or the like')
+        if self.pattern is not None:
+            self._check_parts("pattern", list(re.compile(self.pattern).groupindex))
+        elif self.columns is not None:
+            self._check_parts("columns", [name for name in self.columns if name])
+        for fields in self.fields:
+            self._check_fields(fields)
+        places = [fields.name or fields.station for fields in self.fields if fields.hours]
+        if len(set(places)) < len(places) or (len(places) > 1 and None in places):
+            raise ValueError("with several fields tables, each needs a name or station of its own")
+        return self
+
+    def _check_parts(self, key: str, names: list[str]) -> None:
+        if len(set(names)) < len(names):
+            raise ValueError(f"{key} has a name twice")
+        if self.fields:
+            used = {path for fields in self.fields for path in fields.paths.values()}
+            if missing := sorted(used - set(names)):
+                raise ValueError(f'fields names "{missing[0]}", which {key} does not have')
+            return
+        if unknown := [name for name in names if name not in KEYS]:
+            raise ValueError(f'{key} has "{unknown[0]}", which is none of {", ".join(KEYS)}')
+        self._check_given(set(names))
+
+    def _check_fields(self, fields: Fields) -> None:
+        self._check_given(set(fields.paths))
+        if fields.name and fields.station and STATION not in fields.name:
+            raise ValueError(f"in fields, give name or station, or put {STATION} in the name")
+        named = fields.station or self.each or self._names_station()
+        if STATION in (fields.name or "") and not named:
+            raise ValueError(f"{STATION} in a name needs a station from the topic or the message")
+
+    def _check_given(self, given: set[str]) -> None:
+        check_counters(given, self.partial)
+        if self.clock == "rig" and "time" not in given:
+            raise ValueError('clock = "rig" needs the time to be mapped')
+
+    def _names_station(self) -> bool:
+        return self.station is not None

@@ -1,0 +1,107 @@
+"""Where a Modbus device keeps its counters."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .base import Section
+from .mapping import QUANTITIES, Name, Scale
+
+Table = Literal["holding", "input", "coil", "discrete"]
+Type = Literal["uint16", "int16", "uint32", "int32", "float32", "uint64", "float64"]
+Order = Literal["big", "little"]
+DeviceId = Annotated[int, Field(ge=0, le=255)]
+
+BIT_TABLES = ("coil", "discrete")
+_NUMBER = "{n}"
+_ADDRESSES = 65536
+
+
+class Register(Section):
+    """One value. `stride` is the distance to the next station's, by default its own width."""
+
+    address: Annotated[int, Field(ge=0, lt=_ADDRESSES)]
+    type: Type = "uint16"
+    table: Table | None = None
+    bit: Annotated[int, Field(ge=0, le=15)] | None = None
+    scale: Scale = 1.0
+    stride: Annotated[int, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _check_bits(self) -> Self:
+        if self.table in BIT_TABLES and (self.type != "uint16" or self.bit is not None):
+            raise ValueError(f"a {self.table} is one bit, and takes neither type nor bit")
+        if self.bit is not None and self.type != "uint16":
+            raise ValueError("bit takes no type: give the address of the word that holds it")
+        return self
+
+    @property
+    def width(self) -> int:
+        return int(self.type[-2:]) // 16
+
+    def address_of(self, index: int) -> int:
+        return self.address + index * (self.width if self.stride is None else self.stride)
+
+
+class Cell(NamedTuple):
+    """A register at its place on the line."""
+
+    device: int
+    table: Table
+    address: int
+    register: Register
+
+
+class StationCells(NamedTuple):
+    name: str | None
+    cells: dict[str, Cell]
+
+
+def _from_address(value: object) -> object:
+    return {"address": value} if type(value) is int else value
+
+
+_Register = Annotated[Register, BeforeValidator(_from_address)]
+
+
+class Registers(Section):
+    """One station, `count` stations in a row, or without a name the whole rig."""
+
+    name: Name | None = None
+    count: Annotated[int, Field(ge=1, le=10_000)] = 1
+    first: Annotated[int, Field(ge=0, le=10**9)] = 1
+    device_id: DeviceId | None = None
+    hours: _Register | None = None
+    failures: _Register | None = None
+    failed: _Register | None = None
+    failed_at: _Register | None = None
+    temp_c: _Register | None = None
+
+    @model_validator(mode="after")
+    def _check_row(self) -> Self:
+        if self.count > 1 and _NUMBER not in (self.name or ""):
+            raise ValueError(f'count needs a name with {_NUMBER} in it, such as "s{_NUMBER}"')
+        for key, register in self.given.items():
+            if register.address_of(self.count - 1) + register.width > _ADDRESSES:
+                raise ValueError(f"{key} reaches beyond address {_ADDRESSES - 1}")
+            if key != "failed" and (register.bit is not None or register.table in BIT_TABLES):
+                raise ValueError(f"{key} cannot be one bit; a flag goes under failed")
+        return self
+
+    @property
+    def given(self) -> dict[str, Register]:
+        return {key: register for key in QUANTITIES if (register := getattr(self, key))}
+
+    def expand(self, device: int, table: Table) -> Iterator[StationCells]:
+        """Each station's cells, with `device` and `table` as the defaults."""
+        device = device if self.device_id is None else self.device_id
+        given = self.given
+        for index in range(self.count):
+            yield StationCells(
+                self.name and self.name.replace(_NUMBER, str(self.first + index)),
+                {
+                    key: Cell(device, register.table or table, register.address_of(index), register)
+                    for key, register in given.items()
+                },
+            )

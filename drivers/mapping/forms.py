@@ -1,0 +1,129 @@
+"""The forms of a message: JSON, key=value, columns, or a pattern. Each gives named values."""
+
+import re
+from codecs import BOM_UTF8
+
+import orjson
+
+from ...config.mapping import TextSource
+from ...config.sources import Checksum, SerialSource
+from ..source import RefusalError
+from .checksums import checked
+from .values import show
+
+# JSON aside. It bounds the time that a user's regular expression can take.
+MAX_TEXT_BYTES = 8192
+
+_COLUMNS = ("station", "hours", "failures")
+_PADDING = b"\0\x02\x03 \t\r\n"
+_JUNK_BEFORE_JSON = re.compile(rb"[^\x21-\x7e]*(?=[\[{])")
+_PAIR = re.compile(r"""([^\s=;,]+)=("[^"]*"|[^\s=;]*?)(?:[;,]?(?:\s+|$)|[;,](?=[^\s=;,]+=))""")
+
+
+def trimmed(payload: bytes) -> bytes:
+    return payload.strip(_PADDING).removeprefix(BOM_UTF8)
+
+
+def is_whole(line: bytes, checksum: Checksum | None) -> bool:
+    """Whether a line shows by itself that it has lost nothing at its start."""
+    line = trimmed(line)
+    if checksum:
+        try:
+            body = checked(line, checksum)
+        except RefusalError:
+            return False
+        # An 8-bit sum proves too little: "117,9,1" and its tail "7,9,1" have the same xor.
+        return line.startswith(b"$") or checksum.startswith("crc") or is_whole(body, None)
+    if junk := _JUNK_BEFORE_JSON.match(line):
+        try:
+            orjson.loads(line[junk.end() :])
+        except orjson.JSONDecodeError:
+            return False
+        return True
+    return line.startswith(b"station=")
+
+
+class Form:
+    """Takes a message apart as its source says, or else by what it looks like."""
+
+    def __init__(self, source: TextSource) -> None:
+        self._source = source
+        self._pattern = re.compile(source.pattern) if source.pattern else None
+        self._ignore = re.compile(source.ignore) if source.ignore else None
+        self._checksum: Checksum | None = None
+        if isinstance(source, SerialSource):
+            self._checksum = source.checksum
+        self._declared = bool(source.pattern or source.columns)
+        self.takes_plain_json = not (
+            self._declared or self._ignore or self._checksum or source.encoding != "utf-8"
+        )
+
+    def content(self, payload: bytes) -> bytes:
+        """The message without its wrapping; empty if it is to be ignored."""
+        line = trimmed(payload)
+        if self._ignore:
+            start = line[:MAX_TEXT_BYTES].decode(self._source.encoding, "replace")
+            if self._ignore.search(start):
+                return b""
+        return checked(line, self._checksum) if line and self._checksum else line
+
+    def parse(self, line: bytes) -> object:
+        """A JSON document, or the parts of a line under their names."""
+        if not self._declared and (junk := _JUNK_BEFORE_JSON.match(line)):
+            try:
+                return orjson.loads(self._decoded(line[junk.end() :]))
+            except orjson.JSONDecodeError as error:
+                raise RefusalError(f"bad JSON at character {error.pos + 1}: {error.msg}") from None
+        text = self.text(line)
+        if self._pattern:
+            if match := self._pattern.fullmatch(text):
+                return match.groupdict()
+            raise RefusalError(f"{show(text)} does not match the pattern from end to end")
+        return _pairs(text) if "=" in text and not self._declared else self._columns(text)
+
+    def text(self, line: bytes) -> str:
+        if len(line) > MAX_TEXT_BYTES:
+            raise RefusalError(f"{len(line)} bytes are too many: beside JSON, {MAX_TEXT_BYTES}")
+        return self._decoded(line)
+
+    def _decoded(self, line: bytes) -> str:
+        try:
+            return line.decode(self._source.encoding)
+        except UnicodeDecodeError as error:
+            raise RefusalError(
+                f"byte {error.start + 1} is not {self._source.encoding}: "
+                "check the encoding, and on a serial line the baudrate"
+            ) from None
+
+    def _columns(self, text: str) -> dict[str, str]:
+        names, separator = self._source.columns or _COLUMNS, self._source.separator
+        cells = text.split(None if separator == " " else separator)
+        if len(cells) == len(names) + 1 and not cells[-1].strip():
+            cells.pop()
+        if len(cells) == len(names):
+            return {name: _unquoted(cell) for name, cell in zip(names, cells, strict=True) if name}
+        wanted = separator.join(names)
+        if len(cells) == 1 and not self._declared:
+            raise RefusalError(f"{show(text)} is not JSON, key=value or {wanted}")
+        raise RefusalError(
+            f"{show(text)} has {len(cells)} columns, not the {len(names)} of {wanted}"
+        )
+
+
+def _pairs(text: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    place = 0
+    while place < len(text):
+        match = _PAIR.match(text, place)
+        if not match:
+            raise RefusalError(f"{show(text[place:])} at character {place + 1} is not key=value")
+        if match[1] in pairs:
+            raise RefusalError(f"{show(match[1])} comes twice; two lines may have run together")
+        pairs[match[1]] = _unquoted(match[2])
+        place = match.end()
+    return pairs
+
+
+def _unquoted(cell: str) -> str:
+    cell = cell.strip()
+    return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
