@@ -29,7 +29,7 @@ def path_steps(path: str) -> tuple[str, ...]:
 
 def as_list(value: object) -> object:
     """Where a list is allowed, its only item may stand alone."""
-    return [value] if isinstance(value, str | dict) else value
+    return value if type(value) in (list, tuple) else [value]
 
 
 def check_counters(given: set[str], partial: bool) -> None:

@@ -4,7 +4,6 @@ import re
 from binascii import crc_hqx
 from collections.abc import Callable
 from functools import reduce
-from operator import xor
 
 from ...config.sources import Checksum
 from ..source import RefusalError
@@ -24,7 +23,7 @@ def _crc16_modbus(data: bytes) -> int:
 
 
 _SUMS: dict[Checksum, Callable[[bytes], int]] = {
-    "xor": lambda data: reduce(xor, data, 0),
+    "xor": lambda data: reduce(int.__xor__, data, 0),
     "sum8": lambda data: sum(data) & 0xFF,
     "crc16-modbus": _crc16_modbus,
     "crc16-xmodem": lambda data: crc_hqx(data, 0),

@@ -9,7 +9,8 @@ from .readings import Reader
 from .values import MAX_TEMP_C, MAX_TIME, MIN_TEMP_C, MIN_TIME, show
 
 _LIMIT = float(MAX_COUNTER)
-_new = cast(Callable[[type[Reading], tuple[object, ...]], Reading], tuple.__new__)
+# Half the cost of calling Reading.
+_new: Callable[[type[Reading], tuple[object, ...]], Reading] = vars(tuple)["__new__"]
 
 
 def read_carefully(reader: Reader, item: object, default: str | None = None) -> Reading | None:

@@ -1,0 +1,116 @@
+"""An open port: bytes in and out, whether it is a device or on the network."""
+
+import socket
+import sys
+from contextlib import suppress
+from typing import Protocol
+
+import serial
+
+from ..config.lines import LineSettings
+
+# How long a read waits, and so how soon a thread notices that it is to stop.
+READ_WAIT_S = 0.1
+
+_CONNECT_S = 5.0
+_CHUNK = 65536
+# A device server that lost power never closes its end. This finds out within a minute.
+_KEEPALIVE = {"TCP_KEEPIDLE": 20, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
+
+
+class Line(Protocol):
+    """Any exception means that the port is lost; pyserial's have no common base."""
+
+    def read(self, *, wait: bool = True) -> bytes:
+        """What has arrived, or nothing after READ_WAIT_S."""
+        ...
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def open_line(settings: LineSettings) -> Line:
+    if settings.address and settings.scheme != "rfc2217":
+        return _SocketLine(settings.address, settings.timeout)
+    return _SerialLine(settings)
+
+
+class _SocketLine:
+    """pyserial's socket:// would discard what comes first, and can only read byte by byte."""
+
+    def __init__(self, address: tuple[str, int], write_timeout_s: float) -> None:
+        self._socket = socket.create_connection(address, _CONNECT_S)
+        self._write_timeout_s = write_timeout_s
+        _keep_alive(self._socket)
+
+    def read(self, *, wait: bool = True) -> bytes:
+        self._socket.settimeout(READ_WAIT_S if wait else 0)
+        try:
+            data = self._socket.recv(_CHUNK)
+        except (TimeoutError, BlockingIOError) as error:
+            if isinstance(error, TimeoutError) and error.errno:
+                raise  # not our wait, but the keep-alive, has run out
+            return b""
+        if not data:
+            raise ConnectionError("the other end closed the connection")
+        return data
+
+    def write(self, data: bytes) -> None:
+        self._socket.settimeout(self._write_timeout_s)
+        self._socket.sendall(data)
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class _SerialLine:
+    def __init__(self, settings: LineSettings) -> None:
+        self._port = port = serial.serial_for_url(
+            settings.port,
+            do_not_open=True,
+            baudrate=settings.baudrate,
+            bytesize=settings.bytesize,
+            parity=settings.parity[0].upper(),
+            stopbits=settings.stopbits,
+            xonxoff=settings.xonxoff,
+            rtscts=settings.rtscts,
+            dsrdtr=settings.dsrdtr,
+            timeout=READ_WAIT_S,
+            write_timeout=None if settings.scheme == "rfc2217" else settings.timeout,
+            exclusive=True,
+        )
+        port.dtr, port.rts = settings.dtr, settings.rts
+        port.open()
+        if isinstance(connection := getattr(port, "_socket", None), socket.socket):
+            _keep_alive(connection)
+        if isinstance(descriptor := getattr(port, "fd", None), int):
+            _keep_dtr(descriptor)
+
+    def read(self, *, wait: bool = True) -> bytes:
+        return self._port.read(self._port.in_waiting or int(wait))
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
+
+    def close(self) -> None:
+        self._port.close()
+
+
+def _keep_alive(connection: socket.socket) -> None:
+    with suppress(OSError):
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _KEEPALIVE.items():
+            if hasattr(socket, name):
+                connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+def _keep_dtr(descriptor: int) -> None:
+    """Leave DTR as it is on closing: its next rise would reset an Arduino and its counters."""
+    if sys.platform != "win32":
+        import termios
+
+        with suppress(termios.error):
+            attributes = termios.tcgetattr(descriptor)
+            attributes[2] &= ~termios.HUPCL
+            termios.tcsetattr(descriptor, termios.TCSANOW, attributes)

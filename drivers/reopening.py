@@ -1,0 +1,79 @@
+"""The thread that keeps a port open, whatever is spoken on it."""
+
+import errno
+import os
+import threading
+from abc import ABC, abstractmethod
+from contextlib import suppress
+
+from ..config.lines import LineSettings
+from .lines import READ_WAIT_S, Line, open_line
+from .source import Sink
+
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 2.0
+_ADVICE = {
+    errno.ENOENT: "it does not exist; is it plugged in?",
+    errno.EACCES: "permission denied; is it in use, or is this user not in the group dialout?",
+    errno.EAGAIN: "another program has it open",
+    errno.EBUSY: "another program has it open",
+}
+
+
+class Reopening(ABC):
+    """A port is reopened when it is lost, but never for being quiet: that can reset a device."""
+
+    def __init__(self, settings: LineSettings, sink: Sink) -> None:
+        self._settings, self._sink = settings, sink
+        self._stopping = threading.Event()
+        self._opening = False
+        self._up: bool | None = None
+        self._thread = threading.Thread(target=self._run, name=settings.port_label, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        while self._thread.is_alive():
+            self._thread.join(2 * READ_WAIT_S)
+            # A connection attempt cannot be interrupted. It will end without a word to the sink.
+            if self._opening:
+                return
+
+    @abstractmethod
+    def _serve(self, line: Line) -> None:
+        """Use the line until told to stop. An exception means that it is lost."""
+
+    def _link(self, up: bool, detail: str) -> None:
+        if up != self._up and not self._stopping.is_set():
+            self._up = up
+            self._sink.link(up, f"{self._settings.port_label} {detail}")
+
+    def _run(self) -> None:
+        retry_s = _FIRST_RETRY_S
+        while not self._stopping.is_set():
+            try:
+                self._open_and_serve()
+            except Exception as error:
+                retry_s = _FIRST_RETRY_S if self._up else min(2 * retry_s, _LAST_RETRY_S)
+                what = "cannot be opened" if self._opening else "was lost"
+                self._link(False, f"{what}: {self._explain(error)}")
+            self._stopping.wait(retry_s)
+
+    def _open_and_serve(self) -> None:
+        self._opening = True
+        line = open_line(self._settings)
+        self._opening = False
+        try:
+            if not self._stopping.is_set():
+                self._serve(line)
+        finally:
+            with suppress(Exception):
+                line.close()
+
+    def _explain(self, error: Exception) -> str:
+        code = getattr(error, "errno", None)
+        if isinstance(code, int) and code > 0:
+            return _ADVICE.get(code) or os.strerror(code)
+        text = str(error) or type(error).__name__
+        return text.replace(self._settings.port, self._settings.port_label)
