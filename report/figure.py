@@ -22,6 +22,7 @@ from ..core.text import printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.typing import LegendLocType
 
 # Green and red differ in lightness too, for colour-blind readers and for grey print.
 ACCEPT = "#2a9d5c"
@@ -58,7 +59,7 @@ def style_axes(axes: Axes, title: str = "", x_label: str = "", y_label: str = ""
         spine.set(visible=side in ("left", "bottom"), color=MUTED)
 
 
-def add_legend(axes: Axes, place: str = "best") -> None:
+def add_legend(axes: Axes, place: LegendLocType = "best") -> None:
     axes.legend(loc=place, fontsize=9, labelcolor=INK, edgecolor=GRID, framealpha=0.95)
 
 
@@ -91,12 +92,14 @@ def figure_svg(figure: Figure) -> str:
 
 
 def _render(figure: Figure, file_format: str) -> bytes:
-    from matplotlib import rc_context
+    import matplotlib
 
     _keep_text_literal(figure)
     content = io.BytesIO()
     with (
-        rc_context({"svg.fonttype": "none", "svg.hashsalt": "waldwatch", "pdf.fonttype": 42}),
+        matplotlib.rc_context(
+            {"svg.fonttype": "none", "svg.hashsalt": "waldwatch", "pdf.fonttype": 42}
+        ),
         warnings.catch_warnings(),
     ):
         # A letter that the font lacks shows as a box, which is warning enough.

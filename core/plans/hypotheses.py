@@ -12,7 +12,7 @@ from .table import MAX_FAILURES, Plan, truncate
 
 # Within these bounds nothing overflows, and rounding stays far below the smallest risk.
 MIN_EXPOSURE, MAX_EXPOSURE = 1e-12, 1e18
-MAX_RATIO = 1e6
+MIN_RATIO, MAX_RATIO = 1.001, 1e6
 MIN_RISK = 1e-6
 
 
@@ -36,6 +36,11 @@ class Hypotheses:
     def __post_init__(self) -> None:
         check_mtbfs(self.upper_mtbf, self.lower_mtbf)
         check_risks(self.producer_risk, self.consumer_risk)
+
+    @property
+    def arguments(self) -> tuple[float, float, float, float]:
+        """As every plan's builder takes them."""
+        return self.upper_mtbf, self.lower_mtbf, self.producer_risk, self.consumer_risk
 
     @property
     def ratio(self) -> float:
@@ -68,14 +73,14 @@ class Hypotheses:
         reject_at: Sequence[float],
         max_exposure: float,
     ) -> Plan:
-        return Plan(
-            method,
-            *truncate(accept_at, reject_at, max_exposure),
-            self.upper_mtbf,
-            self.lower_mtbf,
-            self.producer_risk,
-            self.consumer_risk,
-        )
+        return Plan(method, *truncate(accept_at, reject_at, max_exposure), *self.arguments)
+
+
+def nominal_hypotheses(plan: Plan) -> Hypotheses | None:
+    """A plan's MTBFs and nominal risks, if it has both."""
+    if plan.producer_risk is None or plan.consumer_risk is None:
+        return None
+    return Hypotheses(plan.upper_mtbf, plan.lower_mtbf, plan.producer_risk, plan.consumer_risk)
 
 
 def break_even_mtbf(upper_mtbf: float, lower_mtbf: float) -> float:
@@ -97,6 +102,12 @@ def check_mtbfs(upper_mtbf: float, lower_mtbf: float) -> None:
             "upper_mtbf",
             f"the upper MTBF ({upper_mtbf:g}), at which a lot should pass, must be greater than "
             f"the lower MTBF ({lower_mtbf:g}), at which it should fail",
+        )
+    if upper_mtbf < MIN_RATIO * lower_mtbf:
+        raise PlanError(
+            "upper_mtbf",
+            f"no plan of up to {MAX_FAILURES} failures tells apart MTBFs closer than a factor "
+            f"{MIN_RATIO}: move them further apart (1.5 to 3 is usual)",
         )
     if upper_mtbf > MAX_RATIO * lower_mtbf:
         raise PlanError(

@@ -4,22 +4,22 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
 from ..numerics import find_root
 from ..state import Risks
 from .table import Plan
-from .walk import Walk, columns, walk
+from .walk import columns, walk
 
 
 @dataclass(frozen=True)
 class Performance:
-    """A plan at one true MTBF. The median and the 90th percentile are of the test's length."""
+    """A plan at one true MTBF."""
 
     mtbf: float
     accept_probability: float
     expected_failures: float
     expected_exposure: float
-    median_exposure: float
-    p90_exposure: float
 
 
 @lru_cache(maxsize=256)
@@ -51,16 +51,38 @@ def outlook(plan: Plan, exposure: float, failures: int, mtbf: float) -> tuple[fl
 
 
 def performance(plan: Plan, mtbf: float) -> Performance:
-    """For a finite `mtbf` above zero."""
-    paths = walk(plan, mtbf)
-    return Performance(
-        mtbf=mtbf,
-        accept_probability=paths.accept_probability,
-        expected_failures=paths.expected_failures,
-        expected_exposure=mtbf * paths.expected_failures,
-        median_exposure=_length_quantile(plan, mtbf, paths, 0.5),
-        p90_exposure=_length_quantile(plan, mtbf, paths, 0.9),
+    """At an MTBF of zero or infinity, the limit."""
+    if mtbf == 0:
+        return Performance(0.0, 0.0, float(np.argmax(columns(plan)[1] > 0)), 0.0)
+    accept_probability, exposure = outlook(plan, 0.0, 0, mtbf)
+    return Performance(mtbf, accept_probability, exposure / mtbf, exposure)
+
+
+def operating_characteristic(plan: Plan) -> list[Performance]:
+    """41 points, from well below the lower MTBF to well above the upper, both among them."""
+    lower, upper = plan.lower_mtbf, plan.upper_mtbf
+    beyond = min(max(upper / lower, 1.2), 5.0)
+    mtbfs = np.concatenate(
+        (
+            np.geomspace(lower / beyond, lower, 10, endpoint=False),
+            np.geomspace(lower, upper, 20, endpoint=False),
+            np.geomspace(upper, upper * beyond, 11),
+        )
     )
+    return [performance(plan, mtbf) for mtbf in mtbfs.tolist()]
+
+
+def exceeded_risks(plan: Plan) -> list[tuple[str, float, float]]:
+    """Whose true risk is above the nominal one by more than rounding: (party, true, nominal)."""
+    risks = true_risks(plan)
+    return [
+        (party, true, nominal)
+        for party, true, nominal in (
+            ("producer", risks.producer, plan.producer_risk),
+            ("consumer", risks.consumer, plan.consumer_risk),
+        )
+        if nominal is not None and true > nominal * (1 + 1e-8)
+    ]
 
 
 def most_open_failures(plan: Plan) -> int:
@@ -74,8 +96,9 @@ def longest_exposure(plan: Plan) -> float:
     return float(columns(plan)[0][most_open_failures(plan)])
 
 
-def _length_quantile(plan: Plan, mtbf: float, paths: Walk, share: float) -> float:
-    """The least exposure by which that share of tests has ended."""
+def length_quantile(plan: Plan, mtbf: float, share: float) -> float:
+    """The least exposure by which that share of tests has ended, for 0 < `share` < 1."""
+    paths = walk(plan, mtbf)
     index = next(i for i, chance in enumerate(paths.still_open) if chance <= 1 - share)
     start, corner = paths.corners[index - 1 : index + 1]
 

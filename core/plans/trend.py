@@ -29,7 +29,7 @@ def trend_alarm(failure_exposures: Sequence[float]) -> float | None:
 
 
 def alarm_threshold(failures: int) -> float:
-    return math.sqrt(8.5 + 1.5 * math.log(failures))
+    return math.sqrt(7 + 2 * math.log(failures))
 
 
 def _places(failure_exposures: Sequence[float]) -> list[float]:

@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from ..numerics import chi2_quantile
 from .hypotheses import Hypotheses, PlanError, break_even_mtbf, check_limits
+from .risk import Performance
 from .table import Plan
 
 Truncation = Literal["haertler", "epstein"]
@@ -36,16 +37,6 @@ class Lines:
         accept_at = [self.accept_offset + self.slope * r for r in range(max_failures)]
         reject_at = [self.slope * r - self.reject_offset for r in range(max_failures)]
         return asked.plan(method, accept_at, reject_at, max_exposure)
-
-
-@dataclass(frozen=True)
-class Approximation:
-    """Wald's figures at one true MTBF. They ignore the truncation and a reject's overshoot."""
-
-    mtbf: float
-    accept_probability: float
-    expected_failures: float
-    expected_exposure: float
 
 
 def wald_plan(
@@ -89,34 +80,28 @@ def handbook_plan(
     return Lines.of(asked, handbook=True).plan("mil-hdbk-781", asked, max_exposure, max_failures)
 
 
-def approximate(asked: Hypotheses, h: float) -> Approximation:
+def approximate(asked: Hypotheses, h: float) -> Performance:
     """The point with Wald's parameter h, which is −1 at θ1, 0 at s and 1 at θ0.
 
+    It ignores the truncation and a reject's overshoot:
     L = (Aʰ − 1)/(Aʰ − Bʰ) at θ = (dʰ − 1)/(h·k), and E(r) = (h1 − L·(h0 + h1))/(s − θ).
     """
     lines = Lines.of(asked)
     s, h0, h1 = lines.slope, lines.accept_offset, lines.reject_offset
     if h == 0:
-        return Approximation(s, h1 / (h0 + h1), h0 * h1 / s**2, h0 * h1 / s)
+        return Performance(s, h1 / (h0 + h1), h0 * h1 / s**2, h0 * h1 / s)
     hk = h * math.log(asked.ratio) / s
     mtbf = math.expm1(hk * s) / hk
     accept = math.expm1(hk * h1) / (math.expm1(hk * h1) - math.expm1(-hk * h0))
     failures = (h1 - accept * (h0 + h1)) / (s - mtbf)
-    return Approximation(mtbf, accept, failures, mtbf * failures)
+    return Performance(mtbf, accept, failures, mtbf * failures)
 
 
-def five_points(asked: Hypotheses) -> list[Approximation]:
+def five_points(asked: Hypotheses) -> list[Performance]:
     """Wald's classical points, at the MTBFs 0, θ1, s, θ0 and ∞."""
     lines = Lines.of(asked)
     return [
-        Approximation(0.0, 0.0, lines.reject_offset / lines.slope, 0.0),
+        Performance(0.0, 0.0, lines.reject_offset / lines.slope, 0.0),
         *(approximate(asked, h) for h in (-1, 0, 1)),
-        Approximation(math.inf, 1.0, 0.0, lines.accept_offset),
+        Performance(math.inf, 1.0, 0.0, lines.accept_offset),
     ]
-
-
-def wald_hypotheses(plan: Plan) -> Hypotheses | None:
-    """What to approximate a plan by: the Wald test with its MTBFs and nominal risks, if any."""
-    if plan.producer_risk is None or plan.consumer_risk is None:
-        return None
-    return Hypotheses(plan.upper_mtbf, plan.lower_mtbf, plan.producer_risk, plan.consumer_risk)

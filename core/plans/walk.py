@@ -98,7 +98,7 @@ def _poisson_steps(gaps: Floats, mtbf: float, widths: Integers) -> list[Floats]:
         means = np.clip(gaps / mtbf, 1e-300, 1e300)
     lengths = np.minimum(widths, means + 10 * np.sqrt(means) + 20).astype(np.intp)
     ends = np.cumsum(lengths)
-    counts = np.arange(ends[-1]) - np.repeat(ends - lengths, lengths)
+    counts = np.arange(int(ends[-1])) - np.repeat(ends - lengths, lengths)
     logs = counts * np.repeat(np.log(means), lengths) - np.repeat(means, lengths)
     terms = np.exp(logs - log_factorials(int(lengths.max()))[counts])
     stops: list[int] = ends.tolist()

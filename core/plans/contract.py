@@ -1,0 +1,95 @@
+"""Plans whose boundaries are given, by a contract or a standard, instead of computed."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from .hypotheses import MAX_EXPOSURE, MIN_EXPOSURE, PlanError, check_mtbfs, check_risks
+from .table import MAX_FAILURES, Boundary, Plan
+
+
+def table_plan(
+    upper_mtbf: float,
+    lower_mtbf: float,
+    producer_risk: float | None = None,
+    consumer_risk: float | None = None,
+    *,
+    boundaries: Sequence[Boundary],
+    scale: float = 1.0,
+) -> Plan:
+    """One row for each failure count from 0. The last row, the failure limit, cannot accept.
+
+    Every exposure in the rows is multiplied by `scale`.
+    """
+    check_mtbfs(upper_mtbf, lower_mtbf)
+    check_risks(producer_risk, consumer_risk)
+    if faults := _shape_faults(boundaries) or _value_faults(boundaries, scale):
+        more = [f"and {len(faults) - 5} more"] if len(faults) > 5 else []
+        raise PlanError("boundaries", "; ".join(faults[:5] + more))
+    accept_at = tuple(_scaled(row.accept_at, scale) for row in boundaries[:-1])
+    *reject_at, last = (_scaled(row.reject_at, scale) for row in boundaries)
+    return Plan(
+        "table",
+        accept_at,
+        (*reject_at, last or accept_at[-1]),
+        upper_mtbf,
+        lower_mtbf,
+        producer_risk,
+        consumer_risk,
+    )
+
+
+def _scaled(exposure: float | None, scale: float) -> float | None:
+    # Twelve digits, so that 4.4 × 100 is 440 and a counter that reads 440 has reached it.
+    if exposure is None or scale == 1:
+        return exposure
+    return float(f"{exposure * scale:.12g}")
+
+
+def _shape_faults(rows: Sequence[Boundary]) -> list[str]:
+    if not 2 <= len(rows) <= MAX_FAILURES + 1:
+        return [
+            f"give 2 to {MAX_FAILURES + 1} rows: one for each count from 0 to the failure limit"
+        ]
+    for count, row in enumerate(rows):
+        if row.failures != count:
+            return [f"row {count + 1} must be for {count} failures, not for {row.failures}"]
+    faults = [
+        f"at {row.failures} failures accept_at is missing: repeat the longest exposure there"
+        for row in rows[:-1]
+        if row.accept_at is None
+    ]
+    if rows[0].reject_at is not None:
+        faults.append("at 0 failures a test cannot reject: leave out reject_at")
+    if rows[-1].accept_at is not None:
+        faults.append(f"end with the failure limit: a row for {len(rows)} without accept_at")
+    return faults
+
+
+def _value_faults(rows: Sequence[Boundary], scale: float) -> list[str]:
+    faults = [
+        f"at {row.failures} failures {key} must lie between {MIN_EXPOSURE:g} and {MAX_EXPOSURE:g}"
+        + (", or be left out" if key == "reject_at" else "")
+        for row in rows
+        for key, value in (("accept_at", row.accept_at), ("reject_at", row.reject_at))
+        if value is not None and not MIN_EXPOSURE <= value * scale <= MAX_EXPOSURE
+    ]
+    if faults:
+        return faults
+    for before, row in pairwise(rows[:-1]):
+        place = f"at {row.failures} failures"
+        accept, reject = row.accept_at or 0.0, row.reject_at or 0.0
+        if accept < (before.accept_at or 0.0):
+            faults.append(f"{place} accept_at falls from {before.accept_at:g} to {accept:g}")
+        if before.reject_at and not reject:
+            faults.append(f"{place} reject_at is missing, though the row before has one")
+        elif reject < (before.reject_at or 0.0):
+            faults.append(f"{place} reject_at falls from {before.reject_at:g} to {reject:g}")
+        if reject > accept:
+            faults.append(f"{place} reject_at ({reject:g}) exceeds accept_at ({accept:g})")
+    last, longest = rows[-1], rows[-2].accept_at or 0.0
+    if last.reject_at is not None and last.reject_at < longest:
+        faults.append(
+            f"failure {last.failures} is the limit and always rejects: "
+            f"set its reject_at to {longest:g}, or leave it out"
+        )
+    return faults

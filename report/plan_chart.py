@@ -1,0 +1,160 @@
+"""A sequential plan as a chart: its boundaries, its operating characteristic and its effort."""
+
+# matplotlib leaves its keyword arguments untyped.
+# pyright: reportUnknownMemberType=false
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..core.plans import risk
+from ..core.plans.hypotheses import nominal_hypotheses
+from ..core.plans.table import Plan
+from ..core.plans.wald import approximate
+from ..core.text import number
+from .figure import ACCEPT, DATA, INK, MUTED, REJECT, add_legend, new_figure, style_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Points = list[tuple[float, float]]
+
+_MOST_MARKERS = 45
+
+
+@dataclass(frozen=True)
+class BoundaryLabels:
+    """The words on the boundary chart, for a report to translate."""
+
+    title: str = ""
+    exposure: str = "Exposure"
+    failures: str = "Failures"
+    accept: str = "Accept"
+    reject: str = "Reject"
+    truncation: str = "Truncation"
+
+
+def plan_figure(plan: Plan, unit: str = "h") -> Figure:
+    figure = new_figure(9.0, 8.0)
+    grid = figure.add_gridspec(2, 2, height_ratios=(4, 3), hspace=0.06)
+    top = figure.add_subplot(grid[0, :])
+    title = f"Plan {plan.method}: MTBF {number(plan.upper_mtbf)} against {number(plan.lower_mtbf)}"
+    draw_boundaries(top, plan, unit=unit, labels=BoundaryLabels(title=f"{title} {unit}"))
+    add_legend(top, "upper left")
+    _draw_curves(figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1]), plan, unit)
+    return figure
+
+
+def draw_boundaries(
+    axes: Axes,
+    plan: Plan,
+    *,
+    unit: str = "h",
+    labels: BoundaryLabels | None = None,
+    reach: tuple[float, int] = (0.0, 0),
+) -> None:
+    """Failures over exposure. Draw a test's staircase on top, and then call `add_legend`.
+
+    The axes take in the whole plan and the point `reach`, as (exposure, failures).
+    """
+    from matplotlib.ticker import MaxNLocator
+
+    labels = labels or BoundaryLabels()
+    right = 1.06 * max(plan.max_exposure, reach[0])
+    top = 1.08 * max(plan.max_failures, reach[1]) + 0.3
+    bottom = -0.03 * top
+    rows = plan.boundaries[: risk.most_open_failures(plan) + 1]
+    accepts: Points = [(row.accept_at or plan.max_exposure, row.failures) for row in rows]
+    rejects: Points = [(row.reject_at, row.failures) for row in rows if row.reject_at]
+    corner = (accepts[-1][0], len(rows))
+
+    for points, line, outside, colour, label in (
+        (
+            rejects,
+            _reject_line(rejects, corner),
+            [(right, corner[1]), (right, top), (0, top)],
+            REJECT,
+            labels.reject,
+        ),
+        (
+            accepts,
+            [(accepts[0][0], bottom), *accepts, corner],
+            [(right, corner[1]), (right, bottom)],
+            ACCEPT,
+            labels.accept,
+        ),
+    ):
+        axes.fill(*zip(*line, *outside, strict=True), color=colour, alpha=0.09, linewidth=0)
+        axes.plot(*zip(*line, strict=True), color=colour, linewidth=2, label=label)
+        if 0 < len(points) <= _MOST_MARKERS:
+            axes.plot(*zip(*points, strict=True), "o", color=colour, markersize=4)
+
+    dashed = {"color": MUTED, "linestyle": "--", "linewidth": 1, "zorder": 1.5}
+    limits = f"{labels.truncation} ({number(plan.max_exposure)} {unit}; {plan.max_failures})"
+    axes.axvline(plan.max_exposure, label=limits).set(**dashed)
+    axes.axhline(plan.max_failures).set(**dashed)
+    axes.set(xlim=(0, right), ylim=(bottom, top))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    style_axes(axes, labels.title, f"{labels.exposure} ({unit})", labels.failures)
+
+
+def _reject_line(rejects: Points, corner: tuple[float, float]) -> Points:
+    """Through the table's points, and on to both ends without changing a whole count's side."""
+    if not rejects:
+        return [(0, corner[1]), corner]
+    (first, lowest), (last, _) = rejects[0], rejects[-1]
+    if len(rejects) > 1:
+        first_step, last_step = rejects[1][0] - first, last - rejects[-2][0]
+    else:
+        first_step = last_step = corner[0] - last
+    start = lowest - first / max(first_step, first)
+    return [(0, start), *rejects, (min(last + last_step, corner[0]), corner[1]), corner]
+
+
+def _draw_curves(acceptance: Axes, effort: Axes, plan: Plan, unit: str) -> None:
+    from matplotlib.ticker import PercentFormatter
+
+    exact = risk.operating_characteristic(plan)
+    curves = [(exact, "Exact", DATA, "-")]
+    if (asked := nominal_hypotheses(plan)) and plan.method != "fixed":
+        wald = [approximate(asked, h / 10) for h in range(-50, 51)]
+        curves.append((wald, "Wald's approximation", MUTED, ":"))
+    for points, label, colour, style in curves:
+        mtbfs = [point.mtbf for point in points]
+        for axes, values in (
+            (acceptance, [point.accept_probability for point in points]),
+            (effort, [point.expected_exposure for point in points]),
+        ):
+            axes.plot(mtbfs, values, style, color=colour, linewidth=1.8, label=label)
+
+    risks = risk.true_risks(plan)
+    for mtbf, text, colour, offset in (
+        (plan.lower_mtbf, f"consumer's risk {100 * risks.consumer:.3g}%", REJECT, (9, -3)),
+        (plan.upper_mtbf, f"producer's risk {100 * risks.producer:.3g}%", ACCEPT, (-9, 2)),
+    ):
+        point = risk.performance(plan, mtbf)
+        acceptance.plot(mtbf, point.accept_probability, "o", color=colour)
+        effort.plot(mtbf, point.expected_exposure, "o", color=colour)
+        acceptance.annotate(
+            text,
+            (mtbf, point.accept_probability),
+            xytext=offset,
+            textcoords="offset points",
+            horizontalalignment="left" if offset[0] > 0 else "right",
+            fontsize=9,
+            color=INK,
+        )
+
+    ticks = [exact[0].mtbf, plan.lower_mtbf, plan.upper_mtbf, exact[-1].mtbf]
+    for axes in (acceptance, effort):
+        axes.set(xscale="log", xlim=(ticks[0], ticks[-1]))
+        axes.set_xticks(ticks, [number(tick, 4) for tick in ticks])
+        axes.minorticks_off()
+    acceptance.set_ylim(-0.02, 1.02)
+    acceptance.yaxis.set_major_formatter(PercentFormatter(1.0))
+    effort.set_ylim(bottom=0)
+    style_axes(acceptance, "Operating characteristic", f"True MTBF ({unit})", "Lots accepted")
+    style_axes(effort, "Expected effort", f"True MTBF ({unit})", f"Exposure ({unit})")
+    add_legend(effort, "lower right")
