@@ -42,7 +42,7 @@ def plan_figure(plan: Plan, unit: str = "h") -> Figure:
     top = figure.add_subplot(grid[0, :])
     title = f"Plan {plan.method}: MTBF {number(plan.upper_mtbf)} against {number(plan.lower_mtbf)}"
     draw_boundaries(top, plan, unit=unit, labels=BoundaryLabels(title=f"{title} {unit}"))
-    add_legend(top, "upper left")
+    add_legend(top, "upper left" if any(plan.reject_at[:-1]) else "center left")
     _draw_curves(figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1]), plan, unit)
     return figure
 
@@ -92,12 +92,12 @@ def draw_boundaries(
             axes.plot(*zip(*points, strict=True), "o", color=colour, markersize=4)
 
     dashed = {"color": MUTED, "linestyle": "--", "linewidth": 1, "zorder": 1.5}
-    limits = f"{labels.truncation} ({number(plan.max_exposure)} {unit}; {plan.max_failures})"
+    limits = f"{labels.truncation}: T = {number(plan.max_exposure)} {unit}, r = {plan.max_failures}"
     axes.axvline(plan.max_exposure, label=limits).set(**dashed)
     axes.axhline(plan.max_failures).set(**dashed)
     axes.set(xlim=(0, right), ylim=(bottom, top))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    style_axes(axes, labels.title, f"{labels.exposure} ({unit})", labels.failures)
+    style_axes(axes, labels.title, f"{labels.exposure} T ({unit})", f"{labels.failures} r")
 
 
 def _reject_line(rejects: Points, corner: tuple[float, float]) -> Points:

@@ -1,0 +1,80 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.special import gammaincinv
+
+from support.sequential import WORKED, simulate
+from waldwatch.core.errors import InputError
+from waldwatch.core.plans.fixed import fixed_plan
+from waldwatch.core.plans.limits import exact_limits, running_limits
+from waldwatch.core.state import Limits
+
+
+def test_limits_of_the_worked_example():
+    running = running_limits(3000, 2)
+    assert running == Limits(
+        pytest.approx(476.5, abs=0.05), pytest.approx(8442.1, abs=0.05), 0.9, exact=False
+    )
+    final = exact_limits(WORKED, "accept", 3313.2089, 2)
+    assert final == Limits(
+        pytest.approx(425.66, abs=5e-3), pytest.approx(6179.86, abs=5e-3), 0.9, exact=True
+    )
+
+
+def test_without_a_failure_there_is_no_upper_limit():
+    lower = pytest.approx(1464.8164 / math.log(20))
+    assert running_limits(1464.8164, 0) == Limits(lower, None, 0.9, exact=False)
+    assert exact_limits(WORKED, "accept", 1464.8164, 0) == Limits(lower, None, 0.9, exact=True)
+
+
+def test_without_exposure_there_are_no_limits():
+    assert running_limits(0, 1) == Limits(None, None, 0.9, exact=False)
+    assert exact_limits(WORKED, "reject", 0, 2) == Limits(None, None, 0.9, exact=True)
+
+
+@pytest.mark.parametrize("ratio", [100, 4, 1.1])
+@pytest.mark.parametrize("confidence", [0.6, 0.999])
+def test_a_fixed_test_has_the_chi2_limits(ratio, confidence):
+    plan = fixed_plan(ratio, 1, 0.1, 0.1)
+    count, end, tail = plan.max_failures, plan.max_exposure, (1 - confidence) / 2
+    for exposure in (end * 1e-9, end * 0.9):
+        limits = exact_limits(plan, "reject", exposure, count, confidence)
+        expected = exposure / gammaincinv(count, [1 - tail, tail])
+        assert [limits.lower, limits.upper] == pytest.approx(expected, rel=1e-7)
+    limits = exact_limits(plan, "accept", end, count // 2, confidence)
+    assert limits.lower == pytest.approx(end / gammaincinv(count // 2 + 1, 1 - tail))
+
+
+def test_a_burst_of_failures_past_the_boundary_gives_the_limits_of_the_reject():
+    burst, plain = (exact_limits(WORKED, "reject", 300, failures) for failures in (10**9, 2))
+    assert (burst.lower, burst.upper) == pytest.approx((plain.lower, plain.upper))
+
+
+@pytest.mark.parametrize("mtbf", [250, 500, 924, 2000, 6000])
+def test_coverage(mtbf):
+    """Each limit may miss in 5% of tests. Accepts are discrete, so there it misses less often."""
+    runs = simulate(WORKED, mtbf, 100_000, seed=mtbf)
+    too_high = too_low = 0
+    for failures in np.unique(runs.failures[runs.accepted]).tolist():
+        limits = exact_limits(WORKED, "accept", WORKED.accept_at[failures], failures)
+        count = np.sum(runs.accepted & (runs.failures == failures))
+        too_high += count * (limits.lower > mtbf)
+        too_low += count * ((limits.upper or math.inf) < mtbf)
+    # Limits rise with a reject's exposure, so one in a few hundred stands for its neighbours.
+    rejects = np.sort(runs.exposure[~runs.accepted])
+    for group in np.array_split(rejects, max(1, len(rejects) // 800)):
+        limits = exact_limits(WORKED, "reject", float(np.median(group)), 2)
+        too_high += len(group) * (limits.lower > mtbf)
+        too_low += len(group) * (limits.upper < mtbf)
+    assert too_high / 100_000 < 0.056
+    assert too_low / 100_000 < 0.056
+    if mtbf <= 2000:
+        assert too_low / 100_000 > 0.044
+
+
+def test_bad_arguments():
+    with pytest.raises(InputError, match="confidence"):
+        running_limits(10, 1, 90)
+    with pytest.raises(InputError, match="not inconclusive"):
+        exact_limits(WORKED, "inconclusive", 10, 1)
