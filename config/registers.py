@@ -105,3 +105,16 @@ class Registers(Section):
                     for key, register in given.items()
                 },
             )
+
+
+def check_overlaps(layout: list[StationCells]) -> None:
+    """Stations may share a value, such as the bench's hours, but no word is part of two."""
+    owners: dict[tuple[int, str, int], tuple[str, int]] = {}
+    for _, cells in layout:
+        for key, (device, table, start, register) in cells.items():
+            for address in range(start, start + register.width):
+                owner = owners.setdefault((device, table, address), (key, start))
+                if owner != (key, start):
+                    raise ValueError(
+                        f"{owner[0]} and {key} overlap at address {address}: check type and stride"
+                    )

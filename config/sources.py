@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from .base import Section
 from .lines import LineSettings
 from .mapping import QUANTITIES, STATION, BaseSource, TextSource, as_list, check_counters
-from .registers import DeviceId, Order, Registers, StationCells
+from .registers import DeviceId, Order, Registers, StationCells, check_overlaps
 from .units import hours_per_unit
 
 __all__ = [
@@ -159,6 +159,9 @@ class ModbusSource(BaseSource, LineSettings):
         for registers in self.registers:
             check_counters(set(registers.given), self.partial)
         layout = self.layout
+        if not layout:
+            raise ValueError("registers has none of the stations")
+        check_overlaps(layout)
         names = Counter(name for name, cells in layout if "hours" in cells)
         if max(names.values(), default=1) > 1 or (None in names and len(names) > 1):
             raise ValueError("with several registers tables, each needs a name of its own")

@@ -66,7 +66,7 @@ class _SocketLine:
 
 class _SerialLine:
     def __init__(self, settings: LineSettings) -> None:
-        self._port = port = serial.serial_for_url(
+        self._port = port = serial.serial_for_url(  # pyright: ignore[reportUnknownMemberType]
             settings.port,
             do_not_open=True,
             baudrate=settings.baudrate,

@@ -6,7 +6,7 @@ from typing import Any, cast
 from ...core.inputs import MAX_COUNTER, MAX_NAME_LENGTH, Reading
 from ..source import RefusalError
 from .readings import Reader
-from .values import MAX_TEMP_C, MAX_TIME, MIN_TEMP_C, MIN_TIME, show
+from .values import MAX_TEMP_C, MAX_TIME, MIN_TEMP_C, show
 
 _LIMIT = float(MAX_COUNTER)
 # Half the cost of calling Reading.
@@ -58,7 +58,7 @@ def standard_reader(reader: Reader) -> Callable[[Any, str | None], Reading | Non
             time, failed_at, temp_c = item.get("time"), item.get("failed_at"), item.get("temp_c")
             if time is not None:
                 others -= 1
-                if not (unix_times and type(time) is float and MIN_TIME <= time <= MAX_TIME):
+                if not (unix_times and type(time) is float and 0 < time <= MAX_TIME):
                     try:
                         time = dialect.time(time)
                     except RefusalError:

@@ -31,9 +31,9 @@ KINDS = {
     "junk": "noise, a boot banner and broken readings come between the messages",
 }
 _WHOLE_LINK = ("repeat", "backlog", "junk")
-_ALL_STATIONS = (*_WHOLE_LINK, "wrap", "seconds", "clock-1970", "clock-forward", "clock-back")
-_LASTING = ("reset", "restart", "rollback", "swap", "wrap", "seconds")
-_LASTING += ("clock-forward", "clock-back")
+_SETTINGS = ("wrap", "seconds", "clock-forward", "clock-back")
+_ALL_STATIONS = (*_WHOLE_LINK, *_SETTINGS, "clock-1970")
+_LASTING = (*_SETTINGS, "reset", "restart", "rollback", "swap")
 _JUNK = (
     b"\x00\xff\xfe\x80rst:0x1 (POWERON_RESET)",
     b'{"station":"s1","hours":1',

@@ -13,8 +13,7 @@ from .rig import Rig
 from .wire import WireForm, encode
 
 _POLL_S = 0.02
-# The rig runs at `speed` on average, but a busy machine delivers its readings in bursts.
-_RATE_MARGIN = 2
+# How late a busy machine may deliver a reading. At speed, that is many bench hours.
 _JITTER_S = 5.0
 
 
@@ -68,9 +67,7 @@ class Player:
 
     @property
     def test_settings(self) -> dict[str, object]:
-        """The keys of a test that matches this rig, all but the plan and the sources."""
-        stale_s = 5 * self.rig.report_every_h * 3600 / self.speed + _JITTER_S
-        return settings_for(self.rig, self._faults, self.speed * _RATE_MARGIN, stale_s)
+        return settings_for(self.rig, self._faults, self.speed)
 
     def start(self) -> None:
         self._thread.start()
@@ -118,14 +115,18 @@ class Player:
             self.hour = report.hour
 
 
-def settings_for(
-    rig: Rig, faults: Iterable[Fault], max_rate: float, stale_s: float
-) -> dict[str, object]:
+def settings_for(rig: Rig, faults: Iterable[Fault], speed: float) -> dict[str, object]:
+    """The keys of a test that matches a rig, all but the plan and the sources."""
+    hours_per_s = speed / 3600
     settings: dict[str, object] = {
         "stations": rig.stations,
         "replacement": rig.replacement,
         "counters": "from-zero",
-        "max_rate": max_rate,
-        "stale_after": f"{math.ceil(stale_s)}s",
+        "max_rate": speed,
+        "slack": float(math.ceil(rig.report_every_h + _JITTER_S * hours_per_s)),
+        "stale_after": f"{math.ceil(5 * rig.report_every_h / hours_per_s + _JITTER_S)}s",
     }
-    return settings | {"wrap": fault.hour for fault in faults if fault.kind == "wrap"}
+    for fault in faults:
+        if fault.kind == "wrap":
+            settings["wrap"] = fault.hour
+    return settings
