@@ -1,0 +1,111 @@
+"""Find columns by their names, in English or German, in any case, with or without a unit."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from .cells import Cell, as_text, folded
+from .options import NO_COLUMN
+from .units import known_unit, unit_name
+
+_MAX_NAME_LENGTH = 100
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that a command looks for.
+
+    Names are in lower case, without spaces, and with umlauts spelt out. Within `english` and
+    `german`, a "|" divides ranks: a name counts only if the table has none of an earlier rank.
+    """
+
+    key: str
+    meaning: str
+    english: str
+    german: str
+    required: bool = False
+
+    @cached_property
+    def ranks(self) -> dict[str, int]:
+        return {
+            name: rank
+            for names in (self.german, self.english)
+            for rank, group in enumerate(names.split("|"))
+            for name in group.split()
+        }
+
+
+class Match(NamedTuple):
+    """A column at `position`, counted from 0. `name` is the known name that it goes by, if any."""
+
+    position: int
+    name: str
+    unit: str | None
+    german: bool = False
+
+
+@lru_cache(maxsize=4096)
+def splits(header: str) -> tuple[tuple[str, str | None], ...]:
+    """The ways to read a header as a name and a unit, the longest name first.
+
+    "Laufzeit in h" is ("laufzeith", None) or ("laufzeit", "h").
+    """
+    if len(header) > _MAX_NAME_LENGTH:
+        return ()
+    words = list(re.finditer(r"(?:[^\W_]|[\u0300-\u036f])+", header))
+    found: list[tuple[str, str | None]] = []
+    for count in range(len(words), 0, -1):
+        name = "".join(text for word in words[:count] if (text := folded(word[0])) != "in")
+        rest = header[words[count - 1].end() :].strip(" _,/:.?-\r\n")
+        marked = re.fullmatch(r"(?is)in[ _]+(.+)|[(\[](?:in )?(.+)[)\]]", rest)
+        if marked or known_unit(rest):
+            found.append((name, unit_name(marked[1] or marked[2] if marked else rest)))
+        elif count == len(words):
+            found.append((name, None))
+    return tuple(found)
+
+
+def named_position(cells: Sequence[Cell], name: str) -> list[int]:
+    """Where a user's name for a column stands: as typed, in another case, or without its unit."""
+    texts = [as_text(cell) for cell in cells]
+    bare = splits(name)[:1]
+    return (
+        [i for i, text in enumerate(texts) if text == name]
+        or [i for i, text in enumerate(texts) if folded(text) == folded(name)]
+        or [i for i, text in enumerate(texts) if bare and bare[0][0] in dict(splits(text))]
+    )
+
+
+def match_columns(
+    cells: Sequence[Cell], columns: Sequence[Column], named: Mapping[str, str]
+) -> dict[str, list[Match]]:
+    """For each column found in this row, its best matches. More than one is an ambiguity."""
+    found: dict[str, list[Match]] = {}
+    for column in columns:
+        if (name := named.get(column.key, NO_COLUMN)) != NO_COLUMN:
+            for position in named_position(cells, name):
+                match = describe(position, cells[position], column)
+                found.setdefault(column.key, []).append(match)
+    taken = {match.position for matches in found.values() for match in matches}
+    free = [column for column in columns if column.key not in named]
+    for position, cell in enumerate(cells):
+        if isinstance(cell, str) and position not in taken:
+            fitting = (c for name, _ in splits(cell) for c in free if name in c.ranks)
+            if column := next(fitting, None):
+                found.setdefault(column.key, []).append(describe(position, cell, column))
+    for column in free:
+        if matches := found.get(column.key):
+            best = min(column.ranks[match.name] for match in matches)
+            found[column.key] = [match for match in matches if column.ranks[match.name] == best]
+    return found
+
+
+def describe(position: int, header: Cell, column: Column | None = None) -> Match:
+    ways = splits(as_text(header))
+    unit = next((unit for _, unit in ways if unit), None)
+    for name, _ in ways:
+        if column and name in column.ranks:
+            return Match(position, name, unit, german=name not in column.english.split())
+    return Match(position, "", unit)

@@ -1,0 +1,108 @@
+"""Numbers with a decimal point or comma, and with or without marks between the thousands."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from .cells import Cell, CellError, quoted
+from .options import DecimalMark
+from .units import known_unit
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} '’])\d{{3}}(?:(?P=mark)\d{{3}})*"
+    plain = rf"(?:\d+(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{whole}(?:{decimal}\d*)?|{plain})", re.ASCII)
+
+
+_POINT = _pattern(r"\.", ",")
+_COMMA = _pattern(",", ".")
+_WITH_UNIT = re.compile(r"(.*\d) ?(\D+)")
+_FOR_POINT = str.maketrans("", "", ", '’")
+_FOR_COMMA = str.maketrans(",", ".", ". '’")
+_MAX_LENGTH = 400
+
+
+class Figure(NamedTuple):
+    """A cell's value if the decimal mark is a point, and if it is a comma. None: not valid so."""
+
+    point: float | None
+    comma: float | None
+    unit: str | None = None
+
+
+def read_figure(cell: Cell) -> Figure | None:
+    if isinstance(cell, float):
+        return Figure(cell, cell)
+    if not isinstance(cell, str) or len(cell) > _MAX_LENGTH:
+        return None
+    text = cell if cell.isascii() else _in_ascii(cell)
+    if text.isascii() and text.isdigit():
+        return Figure(float(text), float(text))
+    unit = None
+    if not text[-1].isdigit() and (parts := _WITH_UNIT.fullmatch(text)):
+        unit = known_unit(parts[2])
+        text = parts[1] if unit else text
+    point = float(text.translate(_FOR_POINT)) if _POINT.fullmatch(text) else None
+    comma = float(text.translate(_FOR_COMMA)) if _COMMA.fullmatch(text) else None
+    return None if point is None and comma is None else Figure(point, comma, unit)
+
+
+def is_figure(cell: Cell) -> bool:
+    return read_figure(cell) is not None
+
+
+def marks_shown(figures: Iterable[Figure | None]) -> set[DecimalMark]:
+    """The decimal marks of those figures that can be read in one way only."""
+    return {
+        "point" if figure.comma is None else "comma"
+        for figure in figures
+        if figure and (figure.point is None or figure.comma is None)
+    }
+
+
+def read_numbers(
+    cells: Sequence[Cell],
+    figures: Sequence[Figure | None],
+    given: DecimalMark | None,
+    mark_elsewhere: Callable[[], DecimalMark | None],
+) -> list[float | None]:
+    """A column's values. For `45.000` the column decides, and failing that the rest of the file."""
+    mark = given
+    if not mark and any(f and None not in f[:2] and f.point != f.comma for f in figures):
+        shown = marks_shown(figures)
+        mark = mark_elsewhere() if not shown else shown.pop() if len(shown) == 1 else None
+    values: list[float | None] = []
+    for index, (cell, figure) in enumerate(zip(cells, figures, strict=True)):
+        try:
+            values.append(None if cell is None else _value(figure, mark, strict=bool(given)))
+        except ValueError as error:
+            raise CellError(index, f"{quoted(cell)} {error}") from None
+    return values
+
+
+def _value(figure: Figure | None, mark: DecimalMark | None, strict: bool) -> float:
+    if figure is None:
+        raise ValueError("is not a number")
+    point, comma, _ = figure
+    if not mark and point is not None and comma is not None and abs(point - comma) > 0:
+        raise ValueError(
+            f"is {point:g} with --decimal point and {comma:g} with --decimal comma, and nothing "
+            "else in the file settles it: give one of the two"
+        )
+    value, other = (comma, point) if mark == "comma" else (point, comma)
+    value = other if value is None and not strict else value
+    if value is None:
+        raise ValueError(f"is not a number with --decimal {mark}")
+    if not math.isfinite(value):
+        raise ValueError("is not a finite number")
+    return value
+
+
+def _in_ascii(text: str) -> str:
+    """Full-width digits, narrow spaces and the true minus sign. 10⁵ must not become 105."""
+    return "".join(
+        c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text
+    ).replace("−", "-")

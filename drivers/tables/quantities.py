@@ -1,0 +1,74 @@
+"""Columns that several kinds of table have."""
+
+from ...core.errors import InputError
+from ...core.inputs import MAX_COUNTER
+from ...core.life.acceleration import ABSOLUTE_ZERO_C
+from .columns import Column, splits
+from .statuses import Sense
+from .table import Table
+
+TEMPERATURE = Column(
+    "temp_c",
+    "the temperature",
+    "tempc | temp temperature testtemp testtemperature fieldtemp fieldtempc tempk tempf",
+    "| temperatur prueftemperatur",
+)
+
+# Names under which "yes" means a failure, a suspension, or either.
+FAILED_NAMES = (
+    "failed failure fail isfailed hasfailed broken defective",
+    "ausfall ausgefallen defekt bruch gebrochen kaputt",
+)
+SUSPENDED_NAMES = (
+    "censored iscensored rightcensored suspended suspension survived runout running intact ok "
+    "passed",
+    "zensiert suspendiert ueberlebt durchlaeufer intakt io bestanden",
+)
+NEUTRAL_NAMES = (
+    "status state result outcome fs fors statefors censor cens censoring",
+    "zustand ergebnis befund zensierung",
+)
+
+
+def failed_flags(table: Table) -> list[bool | None]:
+    names = {name for name, _ in splits(table.name("failed"))}
+    sense: Sense = "failed"
+    if names.intersection(" ".join(SUSPENDED_NAMES).split()):
+        sense = "suspended"
+    elif names.intersection(" ".join(NEUTRAL_NAMES).split()):
+        sense = "unknown"
+    return table.statuses("failed", sense)
+
+
+def positives(table: Table, key: str) -> list[float]:
+    return table.filled(key, table.checked(key, lambda value: value > 0, "above 0"))
+
+
+def whole_numbers(table: Table, key: str) -> list[float | None]:
+    return table.checked(
+        key, lambda n: 0 <= n <= MAX_COUNTER and n.is_integer(), "a whole number from 0 to 2^53"
+    )
+
+
+def celsius(table: Table, key: str) -> list[float | None]:
+    """Temperatures in °C, from a column that may be in kelvin or °F."""
+    values, unit = table.numbers(key), table.unit(key) or "°C"
+    if unit not in ("°C", "K", "°F"):
+        raise InputError(f"{table.source}: {table.name(key)!r} must be in °C, K or °F")
+    if unit == "K":
+        return [None if value is None else value + ABSOLUTE_ZERO_C for value in values]
+    return [v if v is None or unit == "°C" else (v - 32) / 1.8 for v in values]
+
+
+def temperatures(table: Table, key: str) -> list[float]:
+    """`celsius`, with none missing or impossible."""
+    values = table.filled(key, celsius(table, key))
+    for index, value in enumerate(values):
+        if value <= ABSOLUTE_ZERO_C:
+            raise table.error(index, key, f"must be above absolute zero, not {value:g} °C")
+    return values
+
+
+def require_rows(table: Table) -> None:
+    if not len(table):
+        raise InputError(f"{table.source}: there are no rows below the header")

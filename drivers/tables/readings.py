@@ -1,0 +1,116 @@
+"""A table of readings, one a row."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+from ...core.errors import InputError
+from ...core.inputs import MAX_COUNTER, MAX_NAME_LENGTH, Reading
+from .columns import Column
+from .escape import unescape_text
+from .options import TableOptions
+from .quantities import FAILED_NAMES, TEMPERATURE, celsius, failed_flags, whole_numbers
+from .table import Table, read_table
+from .units import SECONDS, unit_name
+
+READING_COLUMNS = (
+    Column(
+        "hours",
+        "the life counter",
+        "hours | hour operatinghours runhours runtime operatingtime hourmeter cycles km mileage "
+        "timeh timehours",
+        "| stunden betriebsstunden laufzeit betriebszeit pruefdauer pruefzeit zaehlerstand "
+        "zyklen lastwechsel schaltspiele laufleistung zeith zeitstd zeitstunden",
+        required=True,
+    ),
+    Column(
+        "station",
+        "the station",
+        "station | stationid stationname channel position slot socket | specimen dut device",
+        "| pruefplatz platz stationsnr stationsname kanal | pruefling probe geraet",
+    ),
+    Column(
+        "failures",
+        "the number of failures so far",
+        "failures | failurecount numberoffailures fails",
+        "| ausfaelle anzahlausfaelle anzahlderausfaelle ausfallzahl | fehler",
+    ),
+    Column(
+        "time",
+        "the time of the reading",
+        "time | timestamp datetime",
+        "| zeit zeitstempel zeitpunkt uhrzeit datumzeit datumuhrzeit",
+    ),
+    Column("date", "the day, if it stands apart from the time", "date", "datum"),
+    Column(
+        "failed_at",
+        "the life counter at the newest failure",
+        "failedat | hoursatfailure",
+        "| ausfallbei ausgefallenbei ausfallzeit ausfallstunde",
+    ),
+    TEMPERATURE,
+    Column("failed", "the failure flag", *FAILED_NAMES),
+)
+
+
+def read_readings(
+    path: str | Path, options: TableOptions | None = None, unit: str | None = None
+) -> Iterator[tuple[str, Reading]]:
+    """Each reading with its place, such as "row 7". The whole file is checked before the first.
+
+    Given the test's `unit`, a life counter whose header names another unit of time is converted.
+    """
+    return readings_of(read_table(path, options, READING_COLUMNS), unit)
+
+
+def readings_of(table: Table, unit: str | None = None) -> Iterator[tuple[str, Reading]]:
+    """For a table read with `READING_COLUMNS`, whose other columns the caller wants as well."""
+    hours = _counter(table, "hours", unit)
+    _check_nothing_is_overlooked(table, hours)
+    readings = map(
+        Reading,
+        _stations(table),
+        hours,
+        [None if count is None else int(count) for count in whole_numbers(table, "failures")],
+        table.moments("time", "date") if "time" in table.found else table.moments("date"),
+        _counter(table, "failed_at", unit),
+        celsius(table, "temp_c"),
+        failed_flags(table),
+    )
+    return ((table.place(index), reading) for index, reading in enumerate(readings))
+
+
+def _stations(table: Table) -> list[str | None]:
+    names = table.texts("station")
+    if not table.is_json:
+        names = [name and unescape_text(name) for name in names]
+    for index, name in enumerate(names):
+        if name and len(name) > MAX_NAME_LENGTH:
+            raise table.error(index, "station", f"has more than {MAX_NAME_LENGTH} characters")
+    return names
+
+
+def _counter(table: Table, key: str, unit: str | None) -> list[float | None]:
+    values = table.checked(key, lambda value: 0 <= value <= MAX_COUNTER, "from 0 to 2^53")
+    # The plain name "hours" stands for the life counter in any unit.
+    stated = [table.unit(k) for k in (key, "hours") if table.name(k).lower() != "hours"]
+    theirs, ours = next(filter(None, stated), None), unit and unit_name(unit)
+    if not theirs or not ours or theirs == ours:
+        return values
+    if theirs not in SECONDS or ours not in SECONDS:
+        raise InputError(
+            f"{table.source}: {table.name(key)!r} is in {theirs}, but the test counts in {unit}; "
+            f"if that is the same, call the column {key!r}"
+        )
+    return [value and value * SECONDS[theirs] / SECONDS[ours] for value in values]
+
+
+def _check_nothing_is_overlooked(table: Table, hours: list[float | None]) -> None:
+    """An unknown name must not turn stations into a whole rig, nor hide their failures."""
+    settled, unused = table.found.keys() | table.options.columns.keys(), table.unused()
+    if unused and not settled & {"failures", "failed"}:
+        raise table.lacks("for the failures", "--failures-column or --failed-column (or none)")
+    rising = all(a < b for a, b in pairwise(value for value in hours if value is not None))
+    labels = any(None not in cells and len(set(cells)) > 1 for cells in unused.values())
+    if "station" not in settled and labels and not rising:
+        raise table.lacks("for the station", "--station-column (or none, for a whole rig)")

@@ -1,0 +1,77 @@
+"""Columns that say whether a unit failed."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from .cells import Cell, CellError, folded, quoted
+from .figures import read_figure
+
+# What a "yes" means under the column's name.
+Sense = Literal["failed", "suspended", "unknown"]
+
+_YES = "1 true t yes y ja j wahr w x ✓ ✔"
+_NO = "0 false no n nein falsch"
+_FAILED = (
+    "f failed fail failure broken defective dead nok notok "
+    "ausfall ausgefallen defekt kaputt bruch gebrochen fehler nio"
+)
+_SUSPENDED = (
+    "s c suspended suspension censored rightcensored survived survivor running runout ok pass "
+    "passed intact nofailure notfailed zensiert suspendiert ueberlebt durchlaeufer intakt laeuft "
+    "io bestanden keinausfall nichtausgefallen"
+)
+_ANSWERS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+_OUTCOMES = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys(_SUSPENDED.split(), False)
+_NOISE = str.maketrans("", "", " .-_")
+
+
+def read_statuses(
+    cells: Sequence[Cell], sense: Sense, failed_values: Sequence[str]
+) -> list[bool | None]:
+    """True for a failure, and None for an empty cell that may mean either."""
+    words = _words(cells)
+    if failed_values:
+        wanted = set(_words(failed_values))
+        if wanted.isdisjoint(words) and len(set(words)) > 1:
+            raise CellError(0, f"no cell of this column is {failed_values[0]!r} (--failed-value)")
+        return [word in wanted for word in words]
+    seen, answers = set(words), dict(_ANSWERS)
+    if seen & {"t", "w"}:
+        answers["f"] = False
+    if seen & {"x", "✓", "✔"} and len(seen - {""}) == 1:
+        answers[""] = False
+    statuses: list[bool | None] = []
+    for index, word in enumerate(words):
+        if word in answers and sense != "unknown":
+            statuses.append(answers[word] == (sense == "failed"))
+        elif not word or (word in _OUTCOMES and word not in answers):
+            statuses.append(_OUTCOMES.get(word))
+        else:
+            raise CellError(
+                index,
+                f"{quoted(cells[index])} does not say whether the unit failed: name the entry "
+                "that means a failure with --failed-value",
+            )
+    return statuses
+
+
+def look_like_statuses(cells: Sequence[Cell]) -> bool:
+    """Whether a column of unknown name tells two kinds of row apart, as a status would."""
+    words = set(_words(cells))
+    known = words & (_ANSWERS.keys() | _OUTCOMES.keys())
+    return len(words) > 1 and words - known <= {""} and len(known) <= 2
+
+
+def _words(cells: Sequence[Cell]) -> list[str]:
+    # With the type in the key, since True and 1.0 are equal.
+    known: dict[tuple[type, Cell], str] = {}
+    for cell in cells:
+        if (type(cell), cell) not in known:
+            known[type(cell), cell] = _word(cell)
+    return [known[type(cell), cell] for cell in cells]
+
+
+def _word(cell: Cell) -> str:
+    if figure := read_figure(cell):
+        return f"{min(value for value in figure[:2] if value is not None):.15g}"
+    return folded(cell).translate(_NOISE)

@@ -1,0 +1,219 @@
+"""The one table reader: CSV, TSV, xlsx and JSON Lines, as people and programs save them."""
+
+import re
+from collections.abc import Callable, Generator, Sequence
+from contextlib import contextmanager
+from datetime import datetime, time, timedelta
+from pathlib import Path
+from typing import TypeVar
+
+from ...core.errors import InputError
+from .cells import Cell, CellError, as_text, quoted
+from .columns import Column, Match, describe, match_columns, named_position, splits
+from .decoding import ENCODING_HINT, UNDECODED
+from .figures import is_figure, marks_shown, read_figure, read_numbers
+from .layout import Layout, find_layout
+from .moments import read_moments
+from .options import NO_COLUMN, DecimalMark, TableOptions, column_flag
+from .statuses import Sense, read_statuses
+from .units import SECONDS, known_unit, unit_name
+
+T = TypeVar("T")
+
+# "1.2" under such a name is a label, and says nothing about the file's decimal mark.
+_LABEL = re.compile(r"station|pruef|pos|platz|version|firmware|seri|(id|nr|no|number|nummer)$")
+_DURATION = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d))?", re.ASCII)
+
+
+class Table:
+    """A column's `key` is that of a `Column` given to `read_table`, or any name in the header.
+
+    Each reader gives one value a row, and None for an empty cell or an absent column.
+    """
+
+    def __init__(
+        self, source: str, layout: Layout, options: TableOptions, columns: Sequence[Column]
+    ) -> None:
+        self.source = source
+        self.names = [as_text(cell) for cell in layout.header.cells]
+        self.notes = layout.notes
+        self.is_json = layout.grid.is_json
+        self.options = options
+        self._layout = layout
+        self._keys = {column.key for column in columns}
+        self._cell_units: dict[str, str] = {}
+        self.found = self._find(columns)
+
+    def __len__(self) -> int:
+        return len(self._layout.body)
+
+    def match(self, key: str) -> Match | None:
+        if key in self._keys:
+            return self.found.get(key)
+        positions = named_position(self._layout.header.cells, key)
+        return describe(positions[0], self.names[positions[0]]) if positions else None
+
+    def name(self, key: str) -> str:
+        """The column's name in the file."""
+        return self.names[match.position] if (match := self.match(key)) else key
+
+    def unused(self) -> dict[str, list[Cell]]:
+        """The cells of the columns that hold something, but that no `Column` has matched."""
+        taken = {match.position for match in self.found.values()}
+        others = ((name, self._at(i)) for i, name in enumerate(self.names) if i not in taken)
+        return {name: cells for name, cells in others if cells.count(None) < len(cells)}
+
+    def place(self, index: int) -> str:
+        word = "line" if self.is_json else "row"
+        return f"{word} {self._layout.body[index].number}"
+
+    def error(self, index: int, key: str, reason: str) -> InputError:
+        return InputError(f"{self.source}, {self.place(index)}, {quoted(self.name(key))}: {reason}")
+
+    def cells(self, key: str) -> list[Cell]:
+        return self._at(match.position) if (match := self.match(key)) else [None] * len(self)
+
+    def unit(self, key: str) -> str | None:
+        """From the header, the row below it or, once `numbers` has read them, the cells."""
+        if not (match := self.match(key)):
+            return None
+        below = as_text(next(iter(self._layout.units[match.position :]), None)).strip("-[]()")
+        stated = match.unit or (unit_name(below) if below else known_unit(match.name))
+        return stated or self._cell_units.get(key)
+
+    def texts(self, key: str) -> list[str | None]:
+        texts = [as_text(cell) or None for cell in self.cells(key)]
+        for index, text in enumerate(texts):
+            if text and UNDECODED.search(text):
+                raise self.error(index, key, f"the text is in an unknown encoding: {ENCODING_HINT}")
+        return texts
+
+    def numbers(self, key: str) -> list[float | None]:
+        cells = self.cells(key)
+        figures = [read_figure(self._duration(key, cell)) for cell in cells]
+        for index, figure in enumerate(figures):
+            if figure and figure.unit:
+                self._cell_units.setdefault(key, figure.unit)
+                if figure.unit != (unit := self.unit(key)):
+                    raise self.error(index, key, f"{quoted(cells[index])} is not in {unit}")
+        with self._placing(key):
+            return read_numbers(cells, figures, self.options.decimal, self._decimal_mark)
+
+    def statuses(self, key: str, sense: Sense) -> list[bool | None]:
+        if not self.match(key):
+            return [None] * len(self)
+        with self._placing(key):
+            return read_statuses(self.cells(key), sense, self.options.failed_values)
+
+    def moments(self, key: str, date_key: str | None = None) -> list[float | None]:
+        """Unix seconds. The day may stand in a column of its own, under `date_key`."""
+        cells = self.cells(key)
+        if date_key:
+            cells = list(map(_with_date, self.cells(date_key), cells))
+        figures = [read_figure(cell) for cell in cells]
+        numeric = [cell if figure else None for cell, figure in zip(cells, figures, strict=True)]
+        with self._placing(key):
+            numbers = read_numbers(numeric, figures, self.options.decimal, self._decimal_mark)
+            cells = [cell if n is None else n for cell, n in zip(cells, numbers, strict=True)]
+            return read_moments(cells, self.options.date_format, self.options.time_zone)
+
+    def filled(self, key: str, values: Sequence[T | None], hint: str = "") -> list[T]:
+        """The values, of which none may be missing."""
+        if None in values:
+            raise self.error(values.index(None), key, f"the value is missing{hint}")
+        return [value for value in values if value is not None]
+
+    def checked(self, key: str, good: Callable[[float], bool], wanted: str) -> list[float | None]:
+        """`numbers`, each of which must be `good`."""
+        values = self.numbers(key)
+        for index, value in enumerate(values):
+            if value is not None and not good(value):
+                raise self.error(index, key, f"must be {wanted}, not {value:.15g}")
+        return values
+
+    def _at(self, position: int) -> list[Cell]:
+        return [row[position] if position < len(row) else None for _, row in self._layout.body]
+
+    @contextmanager
+    def _placing(self, key: str) -> Generator[None]:
+        try:
+            yield
+        except CellError as error:
+            raise self.error(error.index, key, str(error)) from None
+
+    def _find(self, columns: Sequence[Column]) -> dict[str, Match]:
+        named = self.options.columns
+        found = match_columns(self._layout.header.cells, columns, named)
+        for column in columns:
+            flag, matches = column_flag(column.key), found.get(column.key, [])
+            if len(matches) > 1:
+                names = " or ".join(quoted(self.names[match.position]) for match in matches)
+                raise InputError(f"{self.source}: {column.meaning} may be {names}: give {flag}")
+            name = named.get(column.key, NO_COLUMN)
+            if not matches and (column.required or name != NO_COLUMN):
+                wanted = column.key if name == NO_COLUMN else name
+                raise self.lacks(f"{wanted!r} for {column.meaning}", flag)
+        return {key: matches[0] for key, matches in found.items()}
+
+    def lacks(self, what: str, flag: str) -> InputError:
+        names = ", ".join(map(quoted, self.names[:20]))
+        hint = f"; {ENCODING_HINT}" if UNDECODED.search("".join(self.names)) else ""
+        headless = any(map(is_figure, self._layout.header.cells))
+        fix = "add a header row" if headless else f"name it with {flag}"
+        return InputError(f"{self.source}: no column {what} among {names}: {fix}{hint}")
+
+    def _decimal_mark(self) -> DecimalMark | None:
+        """What the file's other figures show, or else what its format implies."""
+        shown: set[DecimalMark] = set()
+        for position, name in enumerate(self.names):
+            if not any(_LABEL.search(way) for way, _ in splits(name)):
+                figures = [read_figure(cell) for cell in self._at(position) if cell is not None]
+                shown |= marks_shown(figures) if all(figures) else set()
+        if shown:
+            return shown.pop() if len(shown) == 1 else None
+        # Commas between cells go with decimal points, unless the table is German or quotes "1,250".
+        by_commas = self._layout.grid.delimiter == "," and not (
+            any(match.german for match in self.found.values())
+            or any("," in as_text(c) and is_figure(c) for _, row in self._layout.body for c in row)
+        )
+        return "point" if by_commas or self.is_json else None
+
+    def _duration(self, key: str, cell: Cell) -> Cell:
+        """A spreadsheet's duration, or 123:30:00, in the column's unit of time or else in hours."""
+        if isinstance(cell, timedelta):
+            seconds = cell.total_seconds()
+        elif isinstance(cell, str | time) and (parts := _DURATION.fullmatch(str(cell))):
+            # 12:30 may be minutes and seconds, unless the column is in hours.
+            if not parts[3] and self.unit(key) != "h":
+                return cell
+            seconds = int(parts[1]) * 3600 + int(parts[2]) * 60 + int(parts[3] or 0)
+        else:
+            return cell
+        self._cell_units.setdefault(key, "h")
+        per_unit = SECONDS.get(self.unit(key) or "")
+        return seconds / per_unit if per_unit else cell
+
+
+def read_table(
+    path: str | Path, options: TableOptions | None = None, columns: Sequence[Column] = ()
+) -> Table:
+    """The table in a file. The `columns` that are looked for show which row is the header."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    options = options or TableOptions()
+    try:
+        layout = find_layout(data, options, columns)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    sheet = layout.grid.sheet
+    return Table(f"{path}, sheet {sheet!r}" if sheet else str(path), layout, options, columns)
+
+
+def _with_date(day: Cell, clock: Cell) -> Cell:
+    if day is None or clock is None:
+        return clock if day is None else day
+    if not re.match(r"\d\d?:", as_text(clock)):
+        return clock
+    return f"{day.date() if isinstance(day, datetime) else as_text(day)} {clock}"
