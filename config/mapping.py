@@ -193,9 +193,11 @@ class TextSource(BaseSource):
 
     def _check_fields(self, fields: Fields) -> None:
         self._check_given(set(fields.paths))
-        if fields.name and fields.station and STATION not in fields.name:
-            raise ValueError(f"in fields, give name or station, or put {STATION} in the name")
         named = fields.station or self.each or self._names_station()
+        if fields.name and named and STATION not in fields.name:
+            raise ValueError(
+                f'several stations could get the name "{fields.name}": put {STATION} in it'
+            )
         if STATION in (fields.name or "") and not named:
             raise ValueError(f"{STATION} in a name needs a station from the topic or the message")
 

@@ -78,9 +78,18 @@ class MqttSource(TextSource):
             raise ValueError("give either topic, or value_topics for one bare value a topic")
         if self.station and any(STATION in topic for topic in self.templates):
             raise ValueError(f"give station or a topic with {STATION}, not both")
-        if not self.value_topics:
-            return self
-        given = self.value_topics.given
+        if self.value_topics:
+            self._check_bare(self.value_topics.given)
+        elif any(STATION not in topic and set(topic) & set("+#") for topic in self.topic):
+            nameless = [f for f in self.fields if f.hours and not (f.name or f.station)]
+            if nameless and not (self.station or self.each):
+                raise ValueError(
+                    f"each device on this topic would speak for the whole rig: write {STATION} "
+                    "for the wildcard, or map the station under fields"
+                )
+        return self
+
+    def _check_bare(self, given: dict[str, str]) -> None:
         if self.fields or self.each or self.columns or self.pattern or self.clock == "rig":
             raise ValueError(
                 'value_topics takes no fields, each, columns, pattern or clock = "rig"'
@@ -92,7 +101,6 @@ class MqttSource(TextSource):
             raise ValueError(f"{STATION} must be in the topics of both hours and failures, or none")
         if any(set(topic) & set("+#") for topic in given.values()):
             raise ValueError(f"a bare value cannot say whose it is: write {STATION} for + or #")
-        return self
 
     @property
     def templates(self) -> tuple[str, ...]:

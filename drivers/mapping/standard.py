@@ -69,6 +69,7 @@ def standard_reader(reader: Reader) -> Callable[[Any, str | None], Reading | Non
             if temp_c is not None:
                 others -= 1
                 sound = sound and type(temp_c) is float and MIN_TEMP_C < temp_c <= MAX_TEMP_C
+                temp_c = temp_c or 0.0  # not -0.0
             sound = sound and not (others and (station is None or "failed" in item))
         if not sound or (needs_time and time is None):
             return read_carefully(reader, item, default)

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from support.sinks import parse_source
 from waldwatch.config.sources import hours_per_unit, port_conflicts
 
-MQTT = {"driver": "mqtt", "topic": "rig/+/counters"}
+MQTT = {"driver": "mqtt", "topic": "rig/counters"}
 SERIAL = {"driver": "serial", "port": "/dev/ttyRIG"}
 MODBUS = {"driver": "modbus", "port": "/dev/ttyRIG", "registers": {"hours": 0, "failures": 1}}
 BARE = {"driver": "mqtt", "value_topics": {"hours": "a/{station}_h", "failures": "a/{station}_f"}}
@@ -36,6 +36,8 @@ def registers(**keys):
         (MQTT | {"fields": [BOTH, BOTH]}, "a name or station of its own"),
         (MQTT | {"fields": BOTH | {"name": "{station}-1"}}, "needs a station"),
         (MQTT | {"fields": BOTH, "clock": "rig"}, "needs the time"),
+        (MQTT | {"topic": "a/+", "fields": BOTH}, "would speak for the whole rig"),
+        (MQTT | {"each": "units", "fields": BOTH | {"name": "s"}}, "put {station} in it"),
         (MQTT | {"timezone": "Mars/Olympus"}, "write a zone"),
         (MQTT | {"timezone": "../x"}, "write a zone"),
         (MQTT | {"time_format": "%H:%M"}, "date and time"),
