@@ -94,8 +94,7 @@ def command(
         if until_h == math.inf or as_json:
             raise InputError("--stdout needs --hours, and takes no --json")
         for report in with_faults(rig.reports(until_h), faults):
-            sys.stdout.buffer.write(b"".join(line + b"\n" for line in encode(report, form)))
-        sys.stdout.flush()
+            _write(b"\n".join(encode(report, form)))
         _tell_truth(rig, until_h)
         return
     broker = None if mqtt is None else _broker(mqtt, ca_file)
@@ -114,6 +113,17 @@ def command(
     finally:
         signal.signal(signal.SIGTERM, before)
     _tell_truth(rig, player.hour)
+
+
+def _write(text: bytes) -> None:
+    try:
+        click.echo(text)
+    except BrokenPipeError:
+        raise  # click ends quietly, as befits a pipe into head
+    except OSError as error:
+        with suppress(OSError):
+            sys.stdout.close()  # or Python would try again as it exits
+        raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
 def _broker(url: str, ca_file: Path | None) -> MqttConfig:
@@ -145,7 +155,7 @@ def _print_settings(
     tables.append(_table("[tests.simulated]", test))
     tables.append(_table("[tests.simulated.plan]  # an example", _EXAMPLE_PLAN))
     tables.append(_table("[[tests.simulated.sources]]", source))
-    click.echo("\n\n".join(tables))
+    _write("\n\n".join(tables).encode(errors="replace"))
 
 
 def _table(head: str, values: Mapping[str, object]) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple, cast
 
 from ...config.mapping import QUANTITIES, ROOT, STATION, Fields, TextSource, path_steps
 from ...core.inputs import Reading
+from ...core.spec import MAX_STATIONS
 from ..source import RefusalError
 from .gather import gather
 from .readings import Reader, is_blank, refusal
@@ -48,17 +49,19 @@ class PathReader:
             indexed = any(s[0].isdigit() for _, steps in self._tables for s in steps.values())
             batch = isinstance(document, list) and not indexed
             items = cast(list[object], document if batch else [document])
+            _check_length(len(items))
             return (_Record(item, item) for item in items)
         found = _find(_Record(document, document), self._each_steps)
         if isinstance(found, dict):
-            members = cast(dict[str, object], found).items()
+            members = cast(dict[str, object], found)
         elif isinstance(found, list):
-            members = ((str(n), item) for n, item in enumerate(cast(list[object], found), 1))
+            members = {str(n): item for n, item in enumerate(cast(list[object], found), 1)}
         elif found is None and self._reader.partial:
-            members = ()
+            members = {}
         else:
             raise RefusalError(f"{self._each} is {show(found)}, not an array or object of stations")
-        return (_Record(value, document, key) for key, value in members)
+        _check_length(len(members))
+        return (_Record(value, document, key) for key, value in members.items())
 
     def _read_standard(self, record: _Record, default: str | None) -> Reading | None:
         named = _find(record, ("station",)) is not None
@@ -86,6 +89,12 @@ class PathReader:
             if key in values and is_blank(values[key]):
                 raise refusal(station, f"{key} is missing: there is no {fields.paths[key]}")
         return self._reader.read(station, values)
+
+
+def _check_length(members: int) -> None:
+    """The standard form needs no such check: so many of its objects do not fit in a message."""
+    if members > MAX_STATIONS:
+        raise RefusalError(f"{members} readings are too many: the limit is {MAX_STATIONS}")
 
 
 def _own(record: _Record, default: str | None) -> str | None:

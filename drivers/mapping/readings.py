@@ -13,6 +13,8 @@ from ..source import RefusalError
 from .values import Dialect, show, station_name
 
 _KEYS = frozenset(KEYS)
+# A cheap test that spares most keys the costly comparison.
+_LETTERS = frozenset("station")
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Reader:
         if default is None and not record.keys() <= _KEYS:
             # Read as the whole rig, one station's hours would count for every station.
             for key in _unknown(record):
-                if _nearest(key) == "station":
+                if len(_LETTERS & set(key.lower())) > 4 and _nearest(key) == "station":
                     raise RefusalError(f"unknown key {show(key)}; did you mean station?")
         return default
 

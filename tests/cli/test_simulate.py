@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -80,3 +81,11 @@ def test_bad_arguments(arguments, reason, tmp_path):
     result = simulate(*arguments.format(port=free_port(), folder=tmp_path).split())
     assert (result.exit_code, result.stdout) == (2, "")
     assert reason in result.stderr
+
+
+def test_a_full_disk_is_an_error_without_a_traceback():
+    command = [sys.executable, "-m", "waldwatch", "simulate", "--stdout", "--hours=1"]
+    with Path("/dev/full").open("w") as full:
+        result = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert result.returncode == 2
+    assert result.stderr == "Error: cannot write to standard output: No space left on device\n"

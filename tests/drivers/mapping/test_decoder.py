@@ -209,6 +209,7 @@ def test_mapping(keys, payload, expected):
         ({"fields": BOTH | {"station": "id"}}, {"id": "", "h": 9, "f": 1}, "station is empty"),
         ({"partial": True}, {"hours": 9, "fails": 1}, "'fails' is unknown"),
         ({"each": "units"}, {}, "units is null, not an array"),
+        ({"fields": BOTH, "partial": True}, [0] * 100_001, "the limit is 100000"),
         ({"station": "s1"}, s7(), "station is 's7', but this source is 's1'"),
         ({"clock": "rig"}, s7(), "time is missing"),
         ({"unit": "s"}, s7(hours="12:30"), "not a number"),
