@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 Points = list[tuple[float, float]]
 
 _MOST_MARKERS = 45
+# Ticks between these powers of ten are written out: a common factor is easily overlooked.
+_PLAIN_POWERS = (-4, 9)
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ def draw_boundaries(
     axes.axvline(plan.max_exposure, label=limits).set(**dashed)
     axes.axhline(plan.max_failures).set(**dashed)
     axes.set(xlim=(0, right), ylim=(bottom, top))
+    axes.ticklabel_format(scilimits=_PLAIN_POWERS)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     style_axes(axes, labels.title, f"{labels.exposure} T ({unit})", f"{labels.failures} r")
 
@@ -155,6 +158,7 @@ def _draw_curves(acceptance: Axes, effort: Axes, plan: Plan, unit: str) -> None:
     acceptance.set_ylim(-0.02, 1.02)
     acceptance.yaxis.set_major_formatter(PercentFormatter(1.0))
     effort.set_ylim(bottom=0)
+    effort.ticklabel_format(axis="y", scilimits=_PLAIN_POWERS)
     style_axes(acceptance, "Operating characteristic", f"True MTBF ({unit})", "Lots accepted")
     style_axes(effort, "Expected effort", f"True MTBF ({unit})", f"Exposure ({unit})")
     add_legend(effort, "lower right")

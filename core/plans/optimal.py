@@ -23,6 +23,8 @@ DEFAULT_HORIZON = 1.5
 _LONGEST_HORIZON = 4.0
 # Aim this share below each risk, so that rounding can never carry it over.
 _MARGIN = 1e-5
+# A horizon less than this share above the least possible is tight.
+_TIGHT = 0.1
 
 
 def optimal_plan(
@@ -104,7 +106,10 @@ class _Search:
         d = asked.ratio
         log_mu0 = -math.log(2 * asked.producer_risk * (math.log(d) - 1 + 1 / d))
         log_mu1 = -math.log(2 * asked.consumer_risk * (1 - (1 + math.log(d)) / d))
-        self._first = ((log_mu0 + log_mu1) / 2, (log_mu0 - log_mu1) / 2)
+        # The less room the horizon leaves, the higher the prices; the factor is from trials.
+        self._room = horizon / least_exposure(asked) - 1
+        surcharge = max(0.0, -0.6 * math.log(self._room) - 0.5)
+        self._first = ((log_mu0 + log_mu1) / 2 + surcharge, (log_mu0 - log_mu1) / 2)
 
     def run(self) -> Plan:
         _descend(self._common_miss, self._first[0], slope=-1.0)
@@ -128,6 +133,7 @@ class _Search:
     def _imbalance(self, level: float, tilt: float) -> float:
         """Zero once the misses agree well enough to tell the level which way to go."""
         asked, unit = self._asked, self._asked.lower_mtbf
+        tilt = self._stretched(level, tilt) if self._room < _TIGHT else tilt
         accept_at, reject_at = cheapest_boundaries(
             asked.ratio, (level + tilt, level - tilt), self._horizon / unit, self._max_failures
         )
@@ -142,7 +148,19 @@ class _Search:
             self._best = (effort, plan)
         self._progress(self._done)
         gap = producer - consumer
-        return 0.0 if abs(gap) < max(_MARGIN / 2, abs(producer + consumer) / 50) else gap
+        return 0.0 if abs(gap) < max(_MARGIN / 2, abs(producer + consumer) / 10) else gap
+
+    def _stretched(self, level: float, tilt: float) -> float:
+        """Spreads out the tilts just above each one that lets a further count accept.
+
+        Under a tight horizon that count's reject boundary governs the risks, and it sweeps from
+        the horizon to zero within a tilt of about e^(−level).
+        """
+        d, sharpness = self._asked.ratio, max(1.0, level)
+        span = math.log(d) / 2
+        shift = (1 - 1 / d) * self._horizon / self._asked.lower_mtbf / 2
+        count, share = divmod((tilt + shift) / span, 1)
+        return (count + math.expm1(sharpness * share) / math.expm1(sharpness)) * span - shift
 
 
 def _descend(function: Callable[[float], float], guess: float, slope: float) -> float:

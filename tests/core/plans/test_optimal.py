@@ -70,6 +70,16 @@ def test_a_limit_too_short_is_refused_with_one_that_will_do():
         optimal_plan(2000, 500, 0.1, 0.1, max_failures=3)
 
 
+@pytest.mark.parametrize("room", [1.0002, 1.01])
+def test_tiny_risks_under_a_tight_limit_are_found_in_few_steps(room):
+    asked, steps = Hypotheses(4, 1, 1e-6, 1e-6), []
+    limit = room * least_exposure(asked)
+    risks = true_risks(optimal_plan(*asked.arguments, max_exposure=limit, progress=steps.append))
+    assert min(risks.producer, risks.consumer) > 0.999e-6
+    assert max(risks.producer, risks.consumer) <= 1e-6
+    assert len(steps) < 60
+
+
 def test_too_large_a_plan_is_refused_without_a_search():
     shares = []
     with pytest.raises(InputError, match="computed for up to 1000"):
