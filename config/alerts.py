@@ -16,6 +16,7 @@ WarningCode = Literal[
     "dropped",
     "refused",
     "wrong_unit",
+    "no_failure_value",
     "rig_clock",
     "host_clock",
     "temperature",

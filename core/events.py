@@ -13,7 +13,7 @@ Every event has a `message` for people. Beyond it, by type:
   - `counter_doubt`: doubt (a number that pairs the two), station, counter, previous, value,
     setting; `recovered` adds outcome
   - `refused`: source, reason, suppressed
-  - `wrong_unit`, `rig_clock`, `temperature`: station
+  - `wrong_unit`, `rig_clock`, `temperature`, `no_failure_value`: station, suppressed
   - `host_clock`: step_s
   - `trend`: statistic
   - from the daemon: `source_lost`, `dropped` (both: source), `disk`, `config`

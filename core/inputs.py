@@ -94,9 +94,10 @@ class Notice:
 class Command:
     """An operator's act.
 
-    `suspend`, `fail` and `rebase` name a `station`; `rebase` without one means the whole rig.
-    `discount` names a `failure` by its number. `hours` is, for `fail`, the station's counted hours
-    at the failure, and for `rebase` those that the station has truly run; by default, the count.
+    `suspend`, `fail` and `rebase` name a `station`, unless the rig reports as a whole. `resume`
+    with one takes a suspended station back. `discount` names a `failure` by its number. With `fail`
+    and `rebase`, `hours` is what the station has truly run in this test, if that is more than was
+    counted. With `rebase`, `failures` is how many of the jump were real.
     """
 
     at: float
@@ -106,6 +107,7 @@ class Command:
     station: str | None = None
     failure: int | None = None
     hours: float | None = None
+    failures: int | None = None
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,18 @@ def number(value: float | None, digits: int = 5) -> str:
     return f"{value:.{digits}g}"
 
 
+def duration(seconds: float) -> str:
+    """A span of time in the unit that reads best."""
+    for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
+        if abs(seconds) >= 2 * length:
+            return f"{number(seconds / length, 3)} {unit}"
+    return f"{number(seconds, 3)} s"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def iso_time(unix_s: float) -> str:
     """ISO 8601 in UTC, to the millisecond."""
     moment = _EPOCH + timedelta(seconds=unix_s)

@@ -16,6 +16,10 @@ class SuccessRunPlan:
     prior_weight: float = 1.0
     method: str = "success-run"
 
+    def weight(self, age: float) -> float:
+        """What one unit of this age shows: (κ·L)ᵇ. The cap only keeps the power finite."""
+        return min(age / self.required_life, 1e6) ** self.shape
+
 
 @dataclass(frozen=True)
 class LifePlan:

@@ -1,0 +1,121 @@
+"""The plans that judge each unit's age, and `[tests.<id>.acceleration]`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..core.judging.goal import Goal
+from ..core.life import acceleration
+from ..core.plans.lifetime import LifePlan, SuccessRunPlan
+from ..core.spec import MeasuredArrhenius
+from .base import Fraction, Section
+
+_Positive = Annotated[float, Field(gt=0, le=1e15, strict=True)]
+_Celsius = Annotated[float, Field(gt=-273.15, le=2000, strict=True)]
+
+
+class SuccessRunConfig(Section):
+    method: Literal["success-run"]
+    reliability: Fraction
+    confidence: Fraction = 0.9
+    required_life: _Positive
+    shape: float = Field(2.0, ge=0.1, le=20, strict=True)
+    allowed_failures: int = Field(0, ge=0, le=1000, strict=True)
+    prior_reliability: Fraction | None = None
+    prior_weight: float = Field(1.0, ge=0, le=1, strict=True)
+
+    @model_validator(mode="after")
+    def _check_prior(self) -> Self:
+        if ("prior_weight" in self.model_fields_set) != (self.prior_reliability is not None):
+            raise ValueError("prior_reliability and prior_weight go together: give both or neither")
+        if Goal.of(self.build()).accept_at(0) <= 0:
+            raise ValueError("the prior knowledge alone shows the target: nothing is left to test")
+        return self
+
+    def build(self) -> SuccessRunPlan:
+        return SuccessRunPlan(**self.model_dump())
+
+
+class LifeConfig(Section):
+    method: Literal["life"]
+    max_life: _Positive | None = None
+    max_failures: int | None = Field(None, ge=1, strict=True)
+    max_exposure: _Positive | None = None
+    group_size: int | None = Field(None, ge=2, strict=True)
+
+    def build(self) -> LifePlan:
+        return LifePlan(**self.model_dump())
+
+
+class _Acceleration(Section):
+    @model_validator(mode="after")
+    def _check_factor(self) -> Self:
+        factor = self.build()
+        if isinstance(factor, float) and not 1e-9 <= factor <= 1e9:
+            raise ValueError(f"these values give an acceleration factor of {factor:.3g}")
+        return self
+
+    def build(self) -> float | MeasuredArrhenius:
+        raise NotImplementedError
+
+
+class ConstantFactor(_Acceleration):
+    model: Literal["constant"] = "constant"
+    factor: _Positive
+
+    def build(self) -> float:
+        return float(self.factor)
+
+
+class Arrhenius(_Acceleration):
+    """With `test_temp_c = "measured"` the rig's `temp_c` counts, if it lies within the limits."""
+
+    model: Literal["arrhenius"]
+    activation_energy_ev: float = Field(gt=0, le=5, strict=True)
+    field_temp_c: _Celsius
+    test_temp_c: _Celsius | Literal["measured"]
+    min_temp_c: float = Field(0.0, ge=0, le=2000, strict=True)
+    max_temp_c: _Celsius = 300.0
+
+    def build(self) -> float | MeasuredArrhenius:
+        energy, field_temp_c = self.activation_energy_ev, self.field_temp_c
+        if self.test_temp_c != "measured":
+            if self.model_fields_set & {"min_temp_c", "max_temp_c"}:
+                raise ValueError('min_temp_c and max_temp_c need test_temp_c = "measured"')
+            return acceleration.arrhenius(energy, field_temp_c, self.test_temp_c)
+        if self.min_temp_c >= self.max_temp_c:
+            raise ValueError("min_temp_c must be below max_temp_c")
+        for limit in (self.min_temp_c, self.max_temp_c):
+            acceleration.arrhenius(energy, field_temp_c, limit)
+        return MeasuredArrhenius(energy, field_temp_c, self.min_temp_c, self.max_temp_c)
+
+
+class CoffinManson(_Acceleration):
+    model: Literal["coffin-manson"]
+    field_delta_k: _Positive
+    test_delta_k: _Positive
+    exponent: _Positive = 2.0
+
+    def build(self) -> float:
+        return acceleration.coffin_manson(**self.model_dump(exclude={"model"}))
+
+
+class NorrisLandzberg(_Acceleration):
+    model: Literal["norris-landzberg"]
+    field_delta_k: _Positive
+    test_delta_k: _Positive
+    field_peak_c: _Celsius
+    test_peak_c: _Celsius
+    field_cycles_per_day: _Positive | None = None
+    test_cycles_per_day: _Positive | None = None
+    exponent: _Positive | None = None
+    frequency_exponent: float | None = Field(None, strict=True)
+    activation_energy_ev: _Positive | None = None
+
+    def build(self) -> float:
+        return acceleration.norris_landzberg(
+            **self.model_dump(exclude={"model"}, exclude_none=True)
+        )
+
+
+AccelerationConfig = ConstantFactor | Arrhenius | CoffinManson | NorrisLandzberg

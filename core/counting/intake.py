@@ -1,0 +1,209 @@
+"""From a reading to what it counts: its moment, its missing values, and the meter's judgement."""
+
+import math
+from typing import get_args
+
+from ..errors import InputError
+from ..inputs import Clock, Message, Reading
+from ..judging.goal import Goal, longest_run
+from . import doubts
+from .bench import Bench
+from .ledger import Ledger
+from .meter import Meter
+from .pairing import Arrived
+from .rig_clock import RigClock
+from .roster import Roster
+from .rules import INSTANT, SECOND, Rules, Sample
+from .station import Station
+
+
+class Intake:
+    def __init__(self, bench: Bench, roster: Roster, ledger: Ledger, goal: Goal) -> None:
+        self._bench, self._roster, self._ledger = bench, roster, ledger
+        spec = bench.spec
+        self._rules = {
+            (whole, clock): Rules.of(
+                spec, goal.max_failures, spec.stations if whole else 1, timed=clock != "none"
+            )
+            for whole in (False, True)
+            for clock in get_args(Clock)
+        }
+        factor = spec.acceleration if isinstance(spec.acceleration, int | float) else 1.0
+        self._longest = longest_run(spec.plan, spec.stations) / min(factor, 1.0)
+
+    def rules(self, station: Station, clock: Clock = "arrival") -> Rules:
+        return self._rules[station.name is None, clock]
+
+    def take(self, message: Message) -> list[str]:
+        """Count a message, and return why any of its readings were refused."""
+        bench, roster, voice = self._bench, self._roster, self._bench.voice
+        _, readings, clock, retained, pair_within_s = message
+        now, at = voice.now, voice.at
+        moment = bench.moment = max(round(now * SECOND), bench.moment + INSTANT)
+        refusals: list[str] = []
+        for reading in readings:
+            name, hours, failures, _, _, temp_c, flag = reading
+            bare = hours is None and failures is None and flag is None
+            if bare and name is None:
+                if temp_c is not None and not retained:
+                    bench.chamber_temp_c = (temp_c, now)
+                continue
+            try:
+                station = roster.get(name)
+            except InputError as error:
+                refusals.append(str(error))
+                continue
+            if not retained:
+                roster.hear(station)
+            elif station.heard_at is None:
+                # It may be the last lot's. Only a failure value that travels alone cannot be had
+                # from the next reading.
+                if hours is not None or pair_within_s is None:
+                    continue
+            if bare:
+                if temp_c is not None and not retained:
+                    station.temp_c = (temp_c, now)
+            elif pair_within_s is None:
+                self._read(station, reading, now, at, moment, clock, retained)
+            else:
+                self._pair(
+                    station, Arrived(reading, now, at, moment, clock, retained), pair_within_s
+                )
+        bench.updated_at = at
+        return refusals
+
+    def expire(self, now: float) -> None:
+        """Count the halves that have waited in vain for their other half."""
+        for index, arrived in self._bench.pairing.expire(now):
+            self._read_paired(self._bench.stations[index], arrived)
+
+    def _pair(self, station: Station, new: Arrived, within_s: float) -> None:
+        reading = new.reading
+        changed = station.failures is None or reading.failures not in (None, station.failures)
+        changed |= reading.failed not in (None, station.flag)
+        for arrived in self._bench.pairing.offer(station.index, new, within_s, changed=changed):
+            self._read_paired(station, arrived)
+
+    def _read_paired(self, station: Station, arrived: Arrived) -> None:
+        reading = arrived.reading
+        if station.failures is None and reading.failures is None and reading.failed is None:
+            station.hours = reading.hours
+            text = (
+                f"{station.title} sends hours, but no failure value so far. Its hours count once "
+                "it does, or once an operator rebases it. Check the source's mapping."
+            )
+            voice = self._bench.voice
+            voice.warn_sparingly("no_failure_value", text, every_s=3600, station=station.name)
+            return
+        if reading.hours is None and station.meter and station.failures is not None:
+            same = reading.failures in (None, station.failures)
+            if same and reading.failed in (None, station.flag) and not station.meter.doubt:
+                return  # The hours are old, so this says nothing of the present.
+        self._read(station, *arrived)
+
+    def _read(
+        self,
+        station: Station,
+        reading: Reading,
+        arrival: float,
+        host_time: float,
+        moment: int,
+        clock: Clock,
+        retained: bool,
+    ) -> None:
+        meter, rules = station.meter, self._rules[station.name is None, clock]
+        _, hours, failures, time, failed_at, temp_c, flag = reading
+        if hours is None:
+            hours = station.hours
+        if clock == "rig" and hours is not None:
+            rig_moment = self._rig_moment(station, reading, hours, host_time, rules)
+            if rig_moment is None:
+                return
+            moment = rig_moment
+        elif retained and meter and hours is not None:
+            # When it was sent is unknown: take the earliest that the counter allows.
+            level = meter.level
+            run = rules.gain(level.hours, hours, math.inf)
+            if run is None or not (run or failures not in (None, level.failures) or flag):
+                return
+            moment = min(moment, level.moment + round(run / rules.pace))
+        if failures is None:
+            failures = _count_of(station, hours, flag)
+        if station.first_failures is None:
+            station.first_failures = 0 if flag is not None else failures
+        station.hours, station.failures = hours, failures
+        if hours is None:
+            return
+        if meter and moment <= meter.level.moment:
+            moment = meter.level.moment + INSTANT
+        sample = Sample(moment, arrival, hours, failures, failed_at, temp_c)
+        if meter is None:
+            meter = self._start(station, sample, rules)
+        if station.rebasing:
+            station.rebasing = False
+            meter.rebase(sample)
+        before = meter.doubt
+        steps = meter.read(sample, rules)
+        if before:
+            doubts.announce(self._bench, station, before, rules)
+        for step in steps:
+            self._ledger.count(station, step, rules)
+        if meter.doubt:
+            doubts.announce(self._bench, station, meter.doubt, rules)
+            doubts.check_unit(self._bench, station, meter.doubt, sample)
+
+    def _start(self, station: Station, first: Sample, rules: Rules) -> Meter:
+        bench = self._bench
+        if bench.spec.counters == "from-first-reading" or station.rebasing:
+            meter = Meter(first._replace(failures=station.first_failures or 0), unproven=True)
+        else:
+            # The bench may have started before the daemon, but not by twice the longest test.
+            watched = (first.arrival - (bench.voice.started or 0)) * SECOND
+            believable = max(2 * self._longest, rules.slack + rules.rate * (watched + 1))
+            run = first.hours if first.hours <= believable else 0.0
+            elapsed = round(run / rules.pace)
+            meter = Meter(Sample(first.moment - elapsed, first.arrival, 0.0, 0))
+            meter.allowance.credit = max(0.0, run - rules.rate * (elapsed or 1))
+        station.meter = meter
+        self._ledger.begin(station, meter.level)
+        return meter
+
+    def _rig_moment(
+        self, station: Station, reading: Reading, hours: float, host_time: float, rules: Rules
+    ) -> int | None:
+        """The reading's moment by the rig's clock, or None for one that is already past."""
+        bench, time, meter, clock = self._bench, reading.time, station.meter, station.clock
+        if clock is None or meter is None:
+            clock = station.clock = RigClock()
+            newest, then = bench.rig_present or (round(host_time * SECOND), host_time)
+            fault = clock.start(time, host_time, newest + round(max(0, host_time - then) * SECOND))
+        else:
+            last = meter.doubt.held[-1] if meter.doubt else meter.level
+            run = rules.gain(last.hours, hours, math.inf)
+            if clock.is_earlier(time, host_time):
+                failed = (reading.failures or 0) > last.failures or (
+                    reading.failed and not station.flag
+                )
+                news = not meter.has_seen(hours) if run else run == 0 and failed
+                # Idling on a clock that went back looks like a redelivery, but for its duration.
+                if not news and (
+                    time == clock.time or host_time - clock.host_time < 300 or run is None
+                ):
+                    return None
+            fault = clock.read(time, host_time, (run or 0) / rules.pace / SECOND)
+        if fault:
+            text = f"The clock of {station.label} {fault}. Its hours are counted all the same."
+            bench.voice.warn_sparingly("rig_clock", text, station=station.name)
+        elif bench.rig_present is None or clock.moment > bench.rig_present[0]:
+            bench.rig_present = (clock.moment, host_time)
+        return clock.moment
+
+
+def _count_of(station: Station, hours: float | None, flag: bool | None) -> int:
+    """The failure count of a reading that has none: each rise of the flag adds one."""
+    count, meter = station.failures or 0, station.meter
+    repeat = meter and hours is not None and hours < meter.level.hours and meter.has_seen(hours)
+    if flag is None or repeat:
+        return count
+    rose, station.flag = flag and not station.flag, flag
+    return count + rose

@@ -1,0 +1,85 @@
+"""What a test expects of its counters."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from ..spec import Spec
+
+# Moments are whole nanoseconds, so that sums over them are exact.
+SECOND = 10**9
+HOUR = 3600 * SECOND
+INSTANT = 1000
+
+# The oscillator of a small controller can be half a percent fast.
+_DRIFT = 1.01
+
+
+class Sample(NamedTuple):
+    """A reading with both its counters, its moment, and its arrival on the test's steady clock."""
+
+    moment: int
+    arrival: float
+    hours: float
+    failures: int
+    failed_at: float | None = None
+    temp_c: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    """`rate` is the most that a counter gains in a nanosecond, and `pace` what it usually does.
+
+    The failure count may rise by `step` at once, and by `limit` if the next reading agrees.
+    `memory` is how many of its earlier values a meter knows again.
+    """
+
+    rate: float
+    pace: float
+    slack: float
+    wrap: float | None
+    failure_wrap: int | None
+    step: int
+    limit: float
+    memory: int
+
+    @classmethod
+    def of(cls, spec: Spec, max_failures: float, units: int, *, timed: bool) -> Self:
+        """For a meter that speaks for so many `units`. Unless `timed`, there is no clock."""
+        rate = spec.max_rate if timed and spec.max_rate is not None else math.inf
+        if spec.hours_per_unit:
+            pace = 1 / spec.hours_per_unit
+            slack = pace + (spec.max_rate or 0) / 3600
+        else:
+            pace = spec.max_rate or 1.0
+            slack = max(1.0, pace / 60)
+        limit = max_failures if spec.replacement or units == 1 else min(max_failures, units)
+        return cls(
+            rate=rate * _DRIFT / HOUR,
+            pace=pace / HOUR,
+            slack=slack if spec.slack is None else spec.slack,
+            wrap=spec.wrap,
+            failure_wrap=spec.failure_wrap,
+            step=int(min(units, limit)),
+            limit=limit,
+            memory=max(8, 2048 * units // spec.stations),
+        )
+
+    @property
+    def top_rate(self) -> float:
+        """`max_rate` itself, without the tolerance for drift."""
+        return self.rate / _DRIFT
+
+    def gain(self, old: float, new: float, allowed: float) -> float | None:
+        """What the life counter gained from `old` to `new`, or None if that is implausible."""
+        gain = new - old
+        if gain < 0 and self.wrap and 0 <= gain + self.wrap < self.wrap / 2:
+            gain += self.wrap
+        return gain if 0 <= gain <= allowed else None
+
+    def rise(self, old: int, new: int) -> int:
+        """The failures from `old` to `new`; negative if the count fell."""
+        rise = new - old
+        if rise < 0 and self.failure_wrap and 0 < rise + self.failure_wrap <= self.step:
+            rise += self.failure_wrap
+        return rise

@@ -1,0 +1,58 @@
+"""The first crossing of a path with a plan's boundaries."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from ..state import Reason
+from .goal import NEARLY, Goal
+from .path import Mark
+
+
+@dataclass(frozen=True, slots=True)
+class Crossing:
+    """`moment` is known for a reject, which happens at a failure."""
+
+    verdict: Literal["accept", "reject"]
+    reason: Reason
+    score: float
+    failures: int
+    moment: int | None = None
+
+
+@dataclass(slots=True)
+class Judge:
+    """Is told of the path in order.
+
+    A failure whose place is not exact counts against an accept from the earliest place that it
+    can have, and for a reject from the latest. So there are two counts.
+    """
+
+    accepting: int = 0
+    rejecting: int = 0
+    crossing: Crossing | None = None
+
+    def copy(self) -> "Judge":
+        return replace(self)
+
+    def reach(self, score: float, goal: Goal) -> None:
+        boundary = goal.accept_at(self.accepting)
+        if self.crossing is None and score >= boundary * NEARLY:
+            reason = "max_exposure" if boundary >= goal.max_score else "boundary"
+            self.crossing = Crossing("accept", reason, boundary, self.accepting)
+
+    def meet(self, mark: Mark, score: float, goal: Goal, *, fatal: bool) -> None:
+        """A failure exactly on the accept line comes first. A `fatal` one rejects anywhere."""
+        self.reach(score if mark.just_after else score * NEARLY**2, goal)
+        self.accepting += mark.accepting
+        self.rejecting += mark.rejecting
+        if self.crossing or not mark.rejecting:
+            return
+        if fatal:
+            reason = "early_failure"
+        elif self.rejecting >= goal.max_failures:
+            reason = "max_failures"
+        elif score * NEARLY <= goal.reject_at(self.rejecting):
+            reason = "boundary"
+        else:
+            return
+        self.crossing = Crossing("reject", reason, score, self.rejecting, mark.moment)

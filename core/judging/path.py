@@ -1,0 +1,150 @@
+"""The test's score over time: the sum of all stations' tracks, each linear between its points.
+
+A cursor sweeps along the path as far as every open track is known. It costs O(log stations) for
+a point, which is dropped once the cursor has passed it.
+"""
+
+import math
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from heapq import heappop, heappush, heapreplace
+from typing import NamedTuple
+
+# Lines are summed as integers of this scale. Adding and removing floats would drift.
+_SCALE = 2.0**128
+
+
+class Mark(NamedTuple):
+    """A moment at which a failure starts to count against an accept, or for a reject, or both.
+
+    A mark `just_after` its moment leaves the test to accept at that moment itself.
+    """
+
+    moment: int
+    just_after: bool
+    failure: int
+    accepting: bool
+    rejecting: bool
+
+
+@dataclass(slots=True)
+class Track:
+    """`points` starts with the segment under the cursor, whose line is `base + slope·moment`.
+
+    The cursor does not wait for a track that is `released`, and has then `left` it behind.
+    """
+
+    points: deque[tuple[int, float]]
+    base: int = 0
+    slope: int = 0
+    released: bool = False
+    left: bool = False
+
+    @property
+    def end(self) -> int:
+        return self.points[-1][0]
+
+    def value_at(self, moment: int) -> float:
+        points = self.points
+        if moment >= points[-1][0]:
+            return points[-1][1]
+        index = bisect_left(points, (moment, -math.inf))
+        if index == 0:
+            return points[0][1]
+        (start, low), (end, high) = points[index - 1], points[index]
+        return low + (high - low) * ((moment - start) / (end - start))
+
+
+@dataclass(slots=True)
+class Path:
+    """`queue` is a heap of the moments at which the tracks' present lines end."""
+
+    most_points: int
+    tracks: dict[int, Track] = field(default_factory=dict[int, Track])
+    queue: list[tuple[int, int]] = field(default_factory=list[tuple[int, int]])
+    marks: list[Mark] = field(default_factory=list[Mark])
+    cursor: int | None = None
+    base: int = 0
+    slope: int = 0
+    total: float = 0.0
+
+    @property
+    def settled(self) -> float:
+        """The score at the cursor."""
+        return 0.0 if self.cursor is None else (self.base + self.slope * self.cursor) / _SCALE
+
+    def value_at(self, moment: int) -> float:
+        """The score, as far as it is known, at a moment past the cursor. It costs O(stations)."""
+        return math.fsum(track.value_at(moment) for track in self.tracks.values())
+
+    def open(self, index: int, moment: int) -> Track:
+        """The track, which starts or comes back at the moment. What is judged cannot change."""
+        track = self.tracks.get(index)
+        if track is None or track.left:
+            if self.cursor is not None:
+                moment = max(moment, self.cursor)
+            end, value = track.points[-1] if track else (moment, 0.0)
+            start = (max(moment, end), value)
+            track = self.tracks[index] = Track(deque([start, start]), track.base if track else 0)
+            heappush(self.queue, (start[0], index))
+        track.released = False
+        return track
+
+    def extend(self, track: Track, moment: int, gain: float) -> None:
+        points = track.points
+        end, value = points[-1]
+        points.append((moment if moment > end else end + 1, value + gain))
+        self.total += gain
+        if len(points) > self.most_points:
+            track.points = _thinned(points)
+
+    def mark(self, mark: Mark) -> None:
+        heappush(self.marks, mark)
+
+    def blocker(self) -> int | None:
+        """The index of the track that the cursor waits for."""
+        return self.queue[0][1] if self.queue else None
+
+    def advance(self) -> Iterator[tuple[Mark, float]]:
+        """Move the cursor as far as it goes, and give each mark that it passes with its score."""
+        queue, marks, tracks = self.queue, self.marks, self.tracks
+        while queue:
+            moment, index = queue[0]
+            while marks and marks[0].moment <= moment:
+                mark = heappop(marks)
+                yield mark, (self.base + self.slope * mark.moment) / _SCALE
+            self.cursor = moment
+            track = tracks[index]
+            points = track.points
+            if len(points) > 2:
+                points.popleft()
+                (start, low), (end, high) = points[0], points[1]
+                slope = int((high - low) / (end - start) * _SCALE)
+                base = int(low * _SCALE) - slope * start
+                heapreplace(queue, (end, index))
+            elif track.released:
+                base, slope, track.left = int(points[1][1] * _SCALE), 0, True
+                heappop(queue)
+            else:
+                return
+            self.base += base - track.base
+            self.slope += slope - track.slope
+            track.base, track.slope = base, slope
+
+
+def _thinned(points: deque[tuple[int, float]]) -> deque[tuple[int, float]]:
+    """Drop the points that matter least, so that a cursor held for weeks costs no memory.
+
+    A steady meter loses nothing by it. The first segment and the newest points stay.
+    """
+    kept = list(points)
+
+    def bend(i: int) -> float:
+        (start, low), (moment, value), (end, high) = kept[i - 1 : i + 2]
+        return abs(value - low - (high - low) * ((moment - start) / (end - start)))
+
+    candidates = sorted(range(2, len(kept) * 3 // 4, 2), key=bend)
+    dropped = set(candidates[: len(candidates) * 2 // 3])
+    return deque(point for i, point in enumerate(kept) if i not in dropped)
