@@ -41,9 +41,8 @@ class Likelihood:
         low, high = -1 / self._failure_mean, math.inf
         shape = low
         for _ in range(200):
-            _, mean, variance = self.moments(shape)
-            slope = 1 / shape + self._failure_mean - mean
-            step = slope / (1 / shape + shape * variance)
+            slope, fall = self.slope(shape)
+            step = slope / fall
             low, high = (shape, high) if slope > 0 else (low, shape)
             shape *= math.exp(min(step, 3.0))
             # Convergence is quadratic: this step has left an error near 1e-14.
@@ -53,7 +52,12 @@ class Likelihood:
                 shape = math.sqrt(low * high)
         return shape
 
-    def moments(self, shape: float) -> tuple[float, float, float]:
+    def slope(self, shape: float) -> tuple[float, float]:
+        """The profile's slope in b for each failure, and how fast that falls with ln b."""
+        _, mean, variance = self._moments(shape)
+        return 1 / shape + self._failure_mean - mean, 1 / shape + shape * variance
+
+    def _moments(self, shape: float) -> tuple[float, float, float]:
         """Σ w·(t/longest)ᵇ, and the mean and variance of ln(t/longest) under these weights."""
         terms = np.exp(shape * self._logs)
         terms *= self._counts
@@ -78,6 +82,6 @@ class Likelihood:
 
         From the observed information. For a known shape, ln T has the variance 1/(r·b²).
         """
-        total, mean, variance = self.moments(shape)
+        total, mean, variance = self._moments(shape)
         ridge = (mean - math.log(total / self.failures) / shape) / shape
         return (self.failures * (shape**-2 + variance)) ** -0.5, ridge

@@ -38,7 +38,8 @@ def plotting_points(sample: Sample, positions: Positions = "benard") -> Points:
     if positions == "exact":
         from scipy.special import betaincinv
 
-        return Points(times, ranks, betaincinv(ranks, units + 1 - ranks, 0.5))
+        medians = betaincinv(ranks, units + 1 - ranks, 0.5)
+        return Points(times, ranks, medians.astype(np.float64))
     parts = np.array_split(ranks, len(ranks) // 4096 + 1)
     return Points(times, ranks, np.concatenate([_normal_shares(part, units) for part in parts]))
 
@@ -70,4 +71,5 @@ def _normal_shares(ranks: Floats, units: int) -> Floats:
     z = centre + deviation * np.linspace(-16, 16, 129)[:, np.newaxis]
     log_density = (ranks - 1) * log_ndtr(z) + (units - ranks) * log_ndtr(-z) - z**2 / 2
     density = np.exp(log_density - log_density.max(axis=0))
-    return ndtr((z * density).sum(axis=0) / density.sum(axis=0))
+    expected: Floats = (z * density).sum(axis=0) / density.sum(axis=0)
+    return ndtr(expected)

@@ -1,15 +1,19 @@
 """Tables of unit lives, for Weibull analysis, success runs and accelerated tests."""
 
 from ...core.errors import InputError
+from ...core.life.demonstration import NEVER_ALLOWABLE, Run
 from ...core.life.sample import Sample, make_sample
+from ...core.life.stress_models import StressModel
 from .columns import Column
 from .quantities import (
     FAILED_NAMES,
     NEUTRAL_NAMES,
     SUSPENDED_NAMES,
+    TEMPERATURE,
     failed_flags,
     positives,
     require_rows,
+    temperatures,
     whole_numbers,
 )
 from .statuses import look_like_statuses
@@ -41,18 +45,20 @@ LIFE_COLUMNS = (
         "anzahl stueck stueckzahl menge haeufigkeit anzahlprueflinge anzahlteile | prueflinge",
     ),
 )
-ACCELERATION = Column(
+_ACCELERATION = Column(
     "acceleration",
     "the row's acceleration factor",
     "acceleration accelerationfactor af kappa κ | factor",
     "raffung raffungsfaktor beschleunigung beschleunigungsfaktor | faktor",
 )
-STRESS = Column(
+_STRESS = Column(
     "stress",
     "the stress, for a power law",
     "stress deltak deltat δt load voltage pressure amplitude swing",
     "belastung last spannung druck temperaturhub hub",
 )
+RUN_COLUMNS = (*LIFE_COLUMNS, _ACCELERATION)
+STRESS_COLUMNS = (*LIFE_COLUMNS, TEMPERATURE, _STRESS)
 
 
 def sample_of(table: Table, failed_by_default: bool = True) -> Sample:
@@ -64,6 +70,43 @@ def sample_of(table: Table, failed_by_default: bool = True) -> Sample:
     if 0 in counts:
         raise table.error(counts.index(0), "count", "must be 1 or more; delete the row")
     return make_sample(times, _failed(table, counts, failed_by_default), counts)
+
+
+def runs_of(
+    table: Table, required_life: float, acceleration: float = 1.0
+) -> tuple[list[Run], int | None]:
+    """The runs of a success run, and their failures if the table tells of them.
+
+    `acceleration` holds for the rows that have none of their own.
+    """
+    sample = sample_of(table, failed_by_default=False)
+    factors = table.checked("acceleration", lambda factor: factor > 0, "above 0")
+    runs = [
+        Run(int(count), time / required_life, factor or acceleration)
+        for count, time, factor in zip(sample.counts, sample.times.tolist(), factors, strict=True)
+    ]
+    for index, run in enumerate(runs):
+        if sample.failed[index] and run.is_short:
+            reason = f"{NEVER_ALLOWABLE}: the run has failed; `waldwatch weibull` can fit its data"
+            raise table.error(index, "failed", reason)
+    return runs, sample.failures if "failed" in table.found else None
+
+
+def levels_of(table: Table, model: StressModel | None) -> tuple[StressModel, list[float]]:
+    """Each row's stress level. Without a `model`, the table's columns choose one."""
+    has_temperature, has_stress = "temp_c" in table.found, "stress" in table.found
+    if not model and has_temperature and has_stress:
+        varying = [key for key in ("temp_c", "stress") if len(set(table.cells(key))) > 1]
+        if len(varying) != 1:
+            raise InputError(f"{table.source} has a temperature and a stress: choose with --model")
+        has_stress = varying == ["stress"]
+    if (model or ("power-law" if has_stress else "arrhenius")) == "power-law":
+        if not has_stress:
+            raise table.lacks("'stress' for a power law", "--stress-column")
+        return "power-law", positives(table, "stress")
+    if not has_temperature:
+        raise table.lacks("'temp_c'", "--temp-c-column, or for a power law --stress-column")
+    return "arrhenius", temperatures(table, "temp_c")
 
 
 def _failed(table: Table, counts: list[float], default: bool) -> list[bool]:

@@ -1,0 +1,134 @@
+"""A whole Weibull analysis: the fit, its bounds, and what they mean at a given age."""
+
+import math
+from dataclasses import dataclass
+
+from .bounds import BoundsKind, Interval, Region, confidence_regions, height_at, interval, log_life
+from .checks import exp_or_inf, whole
+from .distribution import Weibull
+from .field import FieldFailures, field_failures
+from .ranks import Positions
+from .sample import Sample
+from .weibull import Method, WeibullFit, fit_sample
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """`shape` is None where it was fixed."""
+
+    shape: Interval | None
+    scale: Interval
+    b10: Interval
+    mean_life: Interval
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What to expect of `units` new units by the age `time`."""
+
+    time: float
+    reliability: float
+    hazard: float
+    units: int
+    expected_survivors: float
+    expected_failures: float
+    reliability_bounds: dict[BoundsKind, Interval]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`life` and the `regions` describe the population: for field failures, all units built."""
+
+    sample: Sample
+    positions: Positions
+    fit: WeibullFit
+    field: FieldFailures | None
+    life: Weibull
+    confidence: float
+    regions: dict[BoundsKind, Region]
+
+    @property
+    def preferred(self) -> BoundsKind:
+        """The most trustworthy kind of bounds."""
+        return list(self.regions)[-1]
+
+    @property
+    def scale_se(self) -> float | None:
+        """The fit's own is that of the failures' scale, so field failures have none."""
+        return None if self.field else self.fit.scale_se
+
+    def bounds(self, kind: BoundsKind) -> Bounds:
+        region = self.regions[kind]
+        return Bounds(
+            None if self.fit.shape_fixed else interval(region, lambda shape, _: math.log(shape)),
+            interval(region, lambda _, log_scale: log_scale),
+            interval(region, log_life(0.1)),
+            interval(region, lambda shape, log_scale: log_scale + math.lgamma(1 + 1 / shape)),
+        )
+
+    @property
+    def phase_is_significant(self) -> bool:
+        """Whether the bounds of the shape rule out a constant failure rate."""
+        shape = self.bounds(self.preferred).shape
+        return shape is not None and not shape.lower <= 1 <= shape.upper
+
+    def predict(self, time: float, units: int | None = None) -> Prediction:
+        """By default for as many units as were tested or built."""
+        if units is None:
+            units = self.field.production if self.field else self.fit.units
+        reliability = self.life.reliability(time)
+        return Prediction(
+            time,
+            reliability,
+            self.life.hazard(time),
+            whole("units", units, 1),
+            units * reliability,
+            units * self.life.share_failed(time),
+            {kind: _reliability_bounds(region, time) for kind, region in self.regions.items()},
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        fit, found = self.fit, list[str]()
+        if not fit.failures:
+            found.append(
+                "No unit failed, so this is Weibayes: the lives are no estimates, but lower bounds "
+                "at 63.2% confidence, and they rest on the assumed shape."
+            )
+        elif fit.failures < 5 and not fit.shape_fixed:
+            found.append(
+                "With fewer than 5 failures the shape is very uncertain, and the bounds tend to be "
+                "too narrow. If the shape is known from similar parts, fix it."
+            )
+        scale = self.bounds(self.preferred).scale
+        if fit.method != "mle" and not scale.lower <= self.life.scale <= scale.upper:
+            found.append(
+                "The regression line lies outside the bounds that the likelihood gives. With many "
+                "suspensions or ties, maximum likelihood is the better method."
+            )
+        return found
+
+
+def analyse(
+    sample: Sample,
+    *,
+    method: Method = "mle",
+    shape: float | None = None,
+    positions: Positions = "benard",
+    confidence: float = 0.9,
+    production: int | None = None,
+) -> Analysis:
+    """With `production`, the sample holds the field failures out of that many units."""
+    fit = fit_sample(sample, method=method, shape=shape, positions=positions)
+    regions = confidence_regions(sample, confidence, shape)
+    if production is None:
+        return Analysis(sample, positions, fit, None, fit, confidence, regions)
+    field = field_failures(fit, production)
+    for kind, region in regions.items():
+        regions[kind] = field.population_region(region)
+    return Analysis(sample, positions, fit, field, field.population(fit.shape), confidence, regions)
+
+
+def _reliability_bounds(region: Region, time: float) -> Interval:
+    low, high = region.log_bounds(height_at(time))
+    return Interval(math.exp(-exp_or_inf(high)), math.exp(-exp_or_inf(low)))

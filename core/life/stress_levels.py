@@ -1,0 +1,75 @@
+"""Each stress level on its own, and whether the levels bear out the joint fit."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..numerics import find_root
+from .checks import NoEstimateError
+from .likelihood import Likelihood
+from .sample import Sample, as_column
+from .weibull import WeibullFit, fit_sample
+
+MAX_LEVELS = 1000
+# A test with a smaller p-value speaks against the joint fit.
+SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Level:
+    """`fit` is the level's own, or None where it has no finite estimate."""
+
+    level: float
+    sample: Sample
+    fit: WeibullFit | None
+
+
+def split_levels(sample: Sample, levels: ArrayLike) -> list[Level]:
+    """From the mildest to the harshest."""
+    column = as_column("levels", levels, len(sample.times))
+    if len(distinct := np.unique(column)) > MAX_LEVELS:
+        raise InputError(f"there are more than {MAX_LEVELS} levels: round them to their set points")
+    found: list[Level] = []
+    for level in distinct.tolist():
+        part, fit = sample.where(column == level), None
+        with suppress(NoEstimateError):
+            fit = fit_sample(part)
+        found.append(Level(level, part, fit))
+    return found
+
+
+def common_shape_p_value(levels: list[Level]) -> float | None:
+    """The likelihood-ratio test of one shape against one for each level, all scales being free.
+
+    None unless two levels have a fit of their own. With r failures a level the plain statistic is
+    too large. Dividing it by r/(r − 1.3) brings false alarms back to about 5% in simulation.
+    """
+    fits = [level.fit for level in levels if level.fit]
+    if len(fits) < 2:
+        return None
+    parts = [Likelihood(level.sample) for level in levels if level.fit]
+    shapes = [fit.shape for fit in fits]
+    common = _common_shape(parts, min(shapes), max(shapes))
+    gain = sum(fit.log_likelihood or 0.0 for fit in fits) - _height(parts, common)
+    inflation = sum(fit.failures / max(fit.failures - 1.3, 0.5) for fit in fits) / len(fits)
+    return _chi2_tail(2 * gain / inflation, len(fits) - 1)
+
+
+def _common_shape(parts: list[Likelihood], low: float, high: float) -> float:
+    def slope(shape: float) -> float:
+        return sum(part.failures * part.slope(shape)[0] for part in parts)
+
+    return find_root(slope, low / 2, high * 2)
+
+
+def _height(parts: list[Likelihood], shape: float) -> float:
+    return sum(part.profile(shape)[1] for part in parts)
+
+
+def _chi2_tail(statistic: float, dof: int) -> float:
+    from scipy.special import chdtrc
+
+    return float(chdtrc(dof, max(statistic, 0.0)))
