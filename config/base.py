@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections.abc import Iterable
+from difflib import get_close_matches
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
@@ -37,5 +39,19 @@ def parse_fraction(value: object) -> float:
     return share
 
 
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message that names the nearest known word, if one is near."""
+    spelling = {name.lower(): name for name in known}
+    near = get_close_matches(word.lower(), spelling, n=1)
+    return f'; did you mean "{spelling[near[0]]}"?' if near else ""
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,63}", name):
+        raise ValueError("use up to 64 letters, digits, '-', '_' and '.'; it becomes a topic level")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
 Duration = Annotated[float, BeforeValidator(parse_duration)]
 Fraction = Annotated[float, BeforeValidator(parse_fraction)]

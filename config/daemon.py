@@ -14,15 +14,9 @@ from pydantic import (
     model_validator,
 )
 
-from .base import Duration, Section
+from .base import Duration, Name, Section
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
-
-
-def _check_name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]{0,63}", name):
-        raise ValueError("use up to 64 letters, digits, '-', '_' and '.'; it becomes a topic level")
-    return name
 
 
 def _check_prefix(prefix: str) -> str:
@@ -38,7 +32,7 @@ Prefix = Annotated[str, Field(max_length=256), AfterValidator(_check_prefix)]
 class DaemonConfig(Section):
     """`thin_after` is the age, in seconds, beyond which routine readings leave the journal."""
 
-    name: Annotated[str, AfterValidator(_check_name)] = "waldwatch"
+    name: Name = "waldwatch"
     database: Path = Path("waldwatch.db")
     thin_after: Duration | None = 2 * 86400.0
 

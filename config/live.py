@@ -1,8 +1,9 @@
 """The plans that judge each unit's age, and `[tests.<id>.acceleration]`."""
 
+from abc import ABC, abstractmethod
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..core.judging.goal import Goal
 from ..core.life import acceleration
@@ -47,7 +48,7 @@ class LifeConfig(Section):
         return LifePlan(**self.model_dump())
 
 
-class _Acceleration(Section):
+class _Acceleration(Section, ABC):
     @model_validator(mode="after")
     def _check_factor(self) -> Self:
         factor = self.build()
@@ -55,8 +56,8 @@ class _Acceleration(Section):
             raise ValueError(f"these values give an acceleration factor of {factor:.3g}")
         return self
 
-    def build(self) -> float | MeasuredArrhenius:
-        raise NotImplementedError
+    @abstractmethod
+    def build(self) -> float | MeasuredArrhenius: ...
 
 
 class ConstantFactor(_Acceleration):
@@ -73,9 +74,16 @@ class Arrhenius(_Acceleration):
     model: Literal["arrhenius"]
     activation_energy_ev: float = Field(gt=0, le=5, strict=True)
     field_temp_c: _Celsius
-    test_temp_c: _Celsius | Literal["measured"]
+    test_temp_c: float | Literal["measured"]
     min_temp_c: float = Field(0.0, ge=0, le=2000, strict=True)
     max_temp_c: _Celsius = 300.0
+
+    @field_validator("test_temp_c", mode="before")
+    @classmethod
+    def _check_temperature(cls, value: object) -> object:
+        if value != "measured" and type(value) not in (int, float):
+            raise ValueError('write a temperature in °C, or "measured"')
+        return value
 
     def build(self) -> float | MeasuredArrhenius:
         energy, field_temp_c = self.activation_energy_ev, self.field_temp_c
@@ -119,3 +127,9 @@ class NorrisLandzberg(_Acceleration):
 
 
 AccelerationConfig = ConstantFactor | Arrhenius | CoffinManson | NorrisLandzberg
+ACCELERATION_MODELS: dict[str, type[AccelerationConfig]] = {
+    "constant": ConstantFactor,
+    "arrhenius": Arrhenius,
+    "coffin-manson": CoffinManson,
+    "norris-landzberg": NorrisLandzberg,
+}

@@ -47,8 +47,9 @@ def _builder(kind: Any) -> _Builder:
         (inner,) = (_builder(argument) for argument in arguments if argument is not NoneType)
         return inner if inner is _same else lambda data: None if data is None else inner(data)
     if origin in (list, deque):
-        item = _same if arguments[0] is Event else _builder(arguments[0])
-        return origin if item is _same else lambda data: origin(map(item, data))
+        item = _same if arguments[0] is Event else _builder(arguments[0])  # Never kept over.
+        collect = cast(_Builder, origin)
+        return collect if item is _same else lambda data: collect(map(item, data))
     if origin is dict:
         key, item = arguments[0], _builder(arguments[1])
         return lambda data: {key(name): item(data[name]) for name in data}

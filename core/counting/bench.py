@@ -52,6 +52,10 @@ class Bench:
     nameless_silent: bool = False
     returned: list[int] = field(default_factory=list[int])
     ended: bool = False
+    # The failure count at the last look for a reject past the cursor, and the station and moment
+    # that it found worth waiting for. None stands for a station whose name is not known.
+    looked_at: int = -1
+    awaited: tuple[int | None, int] | None = None
     owes_continue: bool = False
     warned_of_trend: bool = False
 

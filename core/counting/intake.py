@@ -55,11 +55,10 @@ class Intake:
                 continue
             if not retained:
                 roster.hear(station)
-            elif station.heard_at is None:
+            elif station.heard_at is None and (hours is not None or pair_within_s is None):
                 # It may be the last lot's. Only a failure value that travels alone cannot be had
                 # from the next reading.
-                if hours is not None or pair_within_s is None:
-                    continue
+                continue
             if bare:
                 if temp_c is not None and not retained:
                     station.temp_c = (temp_c, now)
@@ -112,7 +111,7 @@ class Intake:
         retained: bool,
     ) -> None:
         meter, rules = station.meter, self._rules[station.name is None, clock]
-        _, hours, failures, time, failed_at, temp_c, flag = reading
+        _, hours, failures, _, failed_at, temp_c, flag = reading
         if hours is None:
             hours = station.hours
         if clock == "rig" and hours is not None:

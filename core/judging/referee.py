@@ -28,9 +28,6 @@ _TREND_UP_TO = 5000
 class Referee:
     def __init__(self, bench: Bench, roster: Roster, goal: Goal) -> None:
         self._bench, self._roster, self._goal = bench, roster, goal
-        # What the last look ahead found, so that the next is taken only when it can differ.
-        self._looked_at = -1
-        self._awaited: tuple[Station | None, int] | None = None
 
     def settle(self) -> None:
         """Judge all that can be judged now."""
@@ -51,7 +48,7 @@ class Referee:
             self._decide_by(crossing)
         elif not bench.path.queue and self._is_exhausted():
             self._end_exhausted()
-        elif bench.owes_continue and not (bench.path.marks and self._awaited):
+        elif bench.owes_continue and not (bench.path.marks and bench.awaited):
             bench.owes_continue = False
             wording.say_continue(bench, goal)
 
@@ -98,7 +95,7 @@ class Referee:
     def rejudge(self) -> None:
         """A failure was discounted. A verdict that rested on it is withdrawn."""
         bench, previous = self._bench, self._bench.decision
-        self._looked_at = -1
+        bench.looked_at = -1
         judge = bench.judge = Judge()
         for mark, score in bench.passed:
             self._meet(judge, mark, score)
@@ -110,12 +107,11 @@ class Referee:
         if previous.verdict == "inconclusive":
             revised = crossing is not None
         else:
-            stands = crossing and (crossing.verdict, crossing.failures, self._exposure(crossing)) == (
-                "reject", previous.failures, previous.exposure,
-            )  # fmt: skip
+            found = crossing and (crossing.verdict, crossing.failures, self._exposure(crossing))
+            stands = found == ("reject", previous.failures, previous.exposure)
             revised = previous.reason in _BY_FAILURE and previous.verdict != "accept" and not stands
         if revised:
-            bench.decision, bench.owes_continue, self._looked_at = None, True, -1
+            bench.decision, bench.owes_continue, bench.looked_at = None, True, -1
             self._roster.watch_afresh()
             wording.say_revised(bench, previous)
 
@@ -169,31 +165,28 @@ class Referee:
         of a station that it waited for, to make another look worth its cost.
         """
         bench = self._bench
-        if self._looked_at == len(bench.failures):
-            if self._awaited is None:
+        if bench.looked_at == len(bench.failures):
+            if bench.awaited is None:
                 return None
-            station, moment = self._awaited
-            if station is None:
+            index, moment = bench.awaited
+            if index is None:
                 if self._waits_for_nameless(strict=False):
                     return None
-            elif self._is_behind(station, moment, strict=False):
+            elif self._is_behind(bench.stations[index], moment, strict=False):
                 return None
-        self._looked_at, self._awaited = len(bench.failures), None
+        bench.looked_at, bench.awaited = len(bench.failures), None
         crossing = self.ahead() if self._may_reject() else None
         if crossing is None or crossing.moment is None:
             return None
         moment, tracks = crossing.moment, bench.path.tracks
         behind = [s for s in bench.stations if self._is_behind(s, moment, strict=False)]
         if self._waits_for_nameless(strict=False):
-            self._awaited = (None, moment)
+            bench.awaited = (None, moment)
         elif behind:
             # The one that reported last will most likely be the last to report again.
-            last = max(
-                behind,
-                key=lambda s: (tracks[s.index].end if s.index in tracks else moment, s.index),
-            )
-            self._awaited = (last, moment)
-        return None if self._awaited else crossing
+            ends = [(tracks[s.index].end if s.index in tracks else moment, s.index) for s in behind]
+            bench.awaited = (max(ends)[1], moment)
+        return None if bench.awaited else crossing
 
     def _is_behind(self, station: Station, moment: int, *, strict: bool) -> bool:
         if station.ended or (station.silent and not strict and not self._in_grace()):

@@ -1,0 +1,146 @@
+"""`[tests.<id>]`: one test, with its plan and its sources."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from datetime import date
+from typing import Annotated, Literal, Self, cast
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from ..core.inputs import MAX_COUNTER, MAX_NAME_LENGTH
+from ..core.spec import MAX_STATIONS, AnyPlan, Spec
+from .base import Duration, Section, suggestion
+from .live import ACCELERATION_MODELS, AccelerationConfig, LifeConfig, SuccessRunConfig
+from .plan import SEQUENTIAL_METHODS, SequentialPlanConfig
+from .sources import SourceConfig
+from .units import hours_per_unit
+
+PlanConfig = SequentialPlanConfig | SuccessRunConfig | LifeConfig
+
+PLAN_METHODS: dict[str, type[PlanConfig]] = dict.fromkeys(SEQUENTIAL_METHODS, SequentialPlanConfig)
+PLAN_METHODS |= {"success-run": SuccessRunConfig, "life": LifeConfig}
+
+
+def _as_text(value: object) -> object:
+    return str(value) if isinstance(value, int | float | date) else value
+
+
+def _choose(value: object, key: str, default: str, models: Mapping[str, type[Section]]) -> Section:
+    """The table, read by the model that its `key` names."""
+    if isinstance(value, Section):
+        return value
+    if not isinstance(value, dict):
+        raise ValueError("must be a table")
+    name = cast(dict[str, object], value).get(key, default)
+    if not isinstance(name, str) or name not in models:
+        hint = suggestion(str(name), models)
+        raise ValueError(f'{key} "{name}" is none of {", ".join(models)}{hint}')
+    return models[name].model_validate(value)
+
+
+class TestConfig(Section):
+    """`max_rate`, `slack` and `wrap` are in the test's `unit`."""
+
+    __test__ = False
+
+    stations: int | tuple[str, ...]
+    replacement: bool = Field(strict=True)
+    counters: Literal["from-zero", "from-first-reading"]
+    unit: str = Field("h", min_length=1, max_length=32)
+    stale_after: Duration = 300.0
+    on_silent: Literal["hold", "ignore"] = "hold"
+    max_rate: float | None = Field(None, gt=0, allow_inf_nan=True)
+    slack: float | None = Field(None, ge=0, le=MAX_COUNTER, strict=True)
+    wrap: float | None = Field(None, gt=0, le=MAX_COUNTER, strict=True)
+    failure_wrap: int | None = Field(None, ge=4, strict=True)
+    plan: PlanConfig
+    acceleration: AccelerationConfig | None = None
+    info: dict[str, Annotated[str, BeforeValidator(_as_text)]] = Field(default_factory=dict)
+    sources: tuple[SourceConfig, ...] = ()
+
+    @property
+    def station_count(self) -> int:
+        return self.stations if isinstance(self.stations, int) else len(self.stations)
+
+    def build_plan(self, progress: Callable[[float], None] | None = None) -> AnyPlan:
+        """Only the method `optimal` takes time."""
+        plan = self.plan
+        return plan.build(progress) if isinstance(plan, SequentialPlanConfig) else plan.build()
+
+    def spec(self, test_id: str, plan: AnyPlan | None = None) -> Spec:
+        """With `plan`, such as the table stored with a running test, none is built."""
+        per_unit = hours_per_unit(self.unit)
+        max_rate = self.max_rate or (1 / per_unit if per_unit else math.inf)
+        return Spec(
+            id=test_id,
+            plan=plan or self.build_plan(),
+            stations=self.station_count,
+            replacement=self.replacement,
+            counters=self.counters,
+            names=None if isinstance(self.stations, int) else self.stations,
+            unit=self.unit,
+            hours_per_unit=per_unit,
+            acceleration=self.acceleration.build() if self.acceleration else 1.0,
+            stale_after_s=self.stale_after,
+            on_silent=self.on_silent,
+            max_rate=None if max_rate == math.inf else max_rate,
+            slack=self.slack,
+            wrap=self.wrap,
+            failure_wrap=self.failure_wrap,
+        )
+
+    @field_validator("stations", mode="before")
+    @classmethod
+    def _check_stations(cls, stations: object) -> object:
+        if type(stations) is int and 1 <= stations <= MAX_STATIONS:
+            return stations
+        items = cast(list[object], stations) if isinstance(stations, list | tuple) else []
+        if not 1 <= len(items) <= MAX_STATIONS or any(type(i) not in (str, int) for i in items):
+            raise ValueError(f"write a count from 1 to {MAX_STATIONS}, or a list of names")
+        names = tuple(str(item).strip() for item in items)
+        for name, count in Counter(names).items():
+            if count > 1:
+                raise ValueError(f"{name!r} is listed twice")
+            if not 1 <= len(name) <= MAX_NAME_LENGTH:
+                raise ValueError(f"a name has 1 to {MAX_NAME_LENGTH} characters")
+        return names
+
+    @field_validator("max_rate")
+    @classmethod
+    def _check_rate(cls, rate: float | None) -> float | None:
+        if rate is not None and rate != math.inf and not 1e-9 <= rate <= 1e15:
+            raise ValueError("write a number from 1e-9 to 1e15, or inf")
+        return rate
+
+    @field_validator("plan", mode="before")
+    @classmethod
+    def _choose_plan(cls, plan: object) -> object:
+        return _choose(plan, "method", "wald", PLAN_METHODS)
+
+    @field_validator("acceleration", mode="before")
+    @classmethod
+    def _choose_acceleration(cls, table: object) -> object:
+        return _choose(table, "model", "constant", ACCELERATION_MODELS)
+
+    @field_validator("sources")
+    @classmethod
+    def _check_sources(
+        cls, sources: tuple[SourceConfig, ...], info: ValidationInfo
+    ) -> tuple[SourceConfig, ...]:
+        if len(set(sources)) < len(sources):
+            raise ValueError("a source is listed twice")
+        for source in sources if "unit" in info.data else ():
+            source.check_unit(info.data["unit"])
+        return sources
+
+    @model_validator(mode="after")
+    def _check_groups(self) -> Self:
+        size = self.plan.group_size if isinstance(self.plan, LifeConfig) else None
+        if size and self.replacement:
+            raise ValueError("sudden death (plan.group_size) needs replacement = false")
+        if size and isinstance(self.stations, int):
+            raise ValueError("plan.group_size needs `stations` as a list of names, group by group")
+        if size and self.station_count % size:
+            raise ValueError(f"{self.station_count} stations make no whole groups of {size}")
+        return self

@@ -1,0 +1,58 @@
+"""The whole configuration."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field
+
+from ..core.errors import InputError
+from .alerts import AlertConfig, OnVerdictConfig
+from .base import Name, Section, suggestion
+from .bench import TestConfig
+from .daemon import DaemonConfig, MqttConfig
+from .sources import MqttSource, port_conflicts
+from .web import WebConfig
+
+MAX_TESTS = 1000
+# pyserial and paho use select, which fails on descriptors above 1023. A port takes five.
+MAX_PORTS = 128
+
+Place = tuple[str | int, ...]
+
+
+class Config(Section):
+    daemon: DaemonConfig = DaemonConfig()
+    mqtt: MqttConfig | None = None
+    web: WebConfig = WebConfig()
+    alerts: tuple[AlertConfig, ...] = ()
+    on_verdict: OnVerdictConfig | None = None
+    tests: dict[Name, TestConfig] = Field(min_length=1, max_length=MAX_TESTS)
+
+    def relative_to(self, folder: Path) -> Self:
+        """With paths resolved against the folder of the configuration file."""
+        mqtt = self.mqtt and self.mqtt.relative_to(folder)
+        return self.model_copy(update={"daemon": self.daemon.relative_to(folder), "mqtt": mqtt})
+
+    def choose_test(self, test_id: str | None) -> str:
+        """The test named, or the only one."""
+        if test_id is None and len(self.tests) == 1:
+            return next(iter(self.tests))
+        if test_id not in self.tests:
+            problem = "name a test with --test" if test_id is None else f"no test {test_id!r}"
+            raise InputError(f"{problem}: the configuration has {', '.join(self.tests)}")
+        return test_id
+
+    def faults(self) -> Iterator[tuple[Place, str]]:
+        """What is wrong between the sections."""
+        sources = [source for test in self.tests.values() for source in test.sources]
+        yield from ((("tests",), conflict) for conflict in port_conflicts(sources))
+        if len({s.port_key for s in sources if not isinstance(s, MqttSource)}) > MAX_PORTS:
+            yield ("tests",), f"one daemon reads {MAX_PORTS} ports at most: run several"
+        named: list[tuple[Place, tuple[str, ...] | None]] = [
+            (("alerts", index, "tests"), alert.tests) for index, alert in enumerate(self.alerts)
+        ]
+        named.append((("on_verdict", "tests"), self.on_verdict and self.on_verdict.tests))
+        for place, tests in named:
+            for test in set(tests or ()) - set(self.tests):
+                yield place, f"there is no test {test!r}{suggestion(test, self.tests)}"
