@@ -93,8 +93,6 @@ class Reader:
             failed = None
         if failures == 0 or failed is False:
             failed_at = None  # a register or column that must hold something before any failure
-        if failed_at is not None and hours is not None and failed_at > hours:
-            raise RefusalError(f"failed_at is {failed_at}, beyond hours {hours}")
         if time is None and self.needs_time:
             raise RefusalError('time is missing, and the source has clock = "rig"')
         return Reading(station, hours, failures, time, failed_at, temp_c, failed)

@@ -65,7 +65,7 @@ def standard_reader(reader: Reader) -> Callable[[Any, str | None], Reading | Non
                         sound = False
             if failed_at is not None:
                 others -= 1
-                sound = sound and failures and type(failed_at) is float and 0 < failed_at <= hours
+                sound = sound and failures and type(failed_at) is float and 0 < failed_at < _LIMIT
             if temp_c is not None:
                 others -= 1
                 sound = sound and type(temp_c) is float and MIN_TEMP_C < temp_c <= MAX_TEMP_C

@@ -2,7 +2,6 @@ import json
 import signal
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -12,6 +11,7 @@ from support.broker import Broker, Listener
 from support.sinks import Tap
 from support.waiting import free_port, wait_for
 from waldwatch.cli.main import main
+from waldwatch.config.load import load_config
 
 
 def simulate(*arguments):
@@ -47,7 +47,7 @@ def test_the_printed_source_reads_the_pty_until_sigterm(tmp_path):
     with output.open("w") as file, subprocess.Popen(command, stdout=file, cwd=tmp_path) as process:
         try:
             wait_for(lambda: "clock" in output.read_text())
-            (source,) = tomllib.loads(output.read_text())["tests"]["simulated"]["sources"]
+            (source,) = load_config(output).tests["simulated"].sources
             with Tap(source) as tap:
                 tap.wait_messages(11)
         finally:

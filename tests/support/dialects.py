@@ -77,7 +77,6 @@ def check_reading(reading):
     assert failed is None or (type(failed) is bool and failures is None)
     assert temp_c is None or (type(temp_c) is float and -273.15 < temp_c < math.inf)
     assert time is None or (type(time) is float and iso_time(time))
-    assert None in (hours, failed_at) or failed_at <= hours
     assert (hours, failures, failed, temp_c) != (None,) * 4
 
 
