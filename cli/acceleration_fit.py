@@ -114,7 +114,7 @@ def _joint(joint: StressFit, levels: list[Level], field: float | None, confidenc
         "model": model,
         slope: joint.slope,
         f"{slope}_se": joint.slope_se,
-        f"hazard_{slope}": joint.slope * joint.shape,
+        f"hazard_{slope}": joint.hazard_slope,
         "shape": joint.shape,
         "shape_se": joint.shape_se,
         "log_likelihood": joint.log_likelihood,
@@ -139,7 +139,7 @@ def _two_levels(
     return {
         "model": model,
         SLOPE_KEYS[model]: line.slope,
-        f"hazard_{SLOPE_KEYS[model]}": line.slope * line.shape,
+        f"hazard_{SLOPE_KEYS[model]}": line.hazard_slope,
         "shape": line.shape,
         "life_ratio": line.life_ratio,
         "hazard_ratio": line.hazard_ratio,

@@ -68,8 +68,9 @@ def table_options(columns: Sequence[Column]) -> Callable[[_Command], _Command]:
 
 def reading_notes(table: Table) -> list[str]:
     """What a user should know of how the table was read."""
-    unused = ", ".join(map(repr, table.unused()))
-    return [*table.notes, *([f"Columns not used: {unused}."] if unused else [])]
+    renamed = [f"{table.name(key)!r} as {key}" for key in table.found if table.name(key) != key]
+    lists = {"Read": renamed, "Not used:": list(map(repr, table.unused()))}
+    return [f"{lead} {', '.join(items)}." for lead, items in lists.items() if items] + table.notes
 
 
 def _delimiter(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:

@@ -51,10 +51,10 @@ def draw_weibull(
     """The ordinate is ln(−ln(1 − F)), labelled with F."""
     fit, life, sample = analysis.fit, analysis.life, analysis.sample
     points = plotting_points(sample, analysis.positions)
-    marked = [*points.times[:1], *points.times[-1:], sample.times.max()]
+    marked = [float(age) for age in (*points.times[:1], sample.times.max())]
     # Reach out to B10, the figure most often read off, unless it is far from the data.
     b10 = min(max(life.b10, min(marked) / 100), max(marked) * 100)
-    low, high = float(min(*marked, b10)) / 1.6, float(max(*marked, b10)) * 1.6
+    low, high = min(*marked, b10) / 1.6, max(*marked, b10) * 1.6
     check_drawable(low, high)
     ages = np.geomspace(low, high, 80)
     line = _heights(life, ages)
@@ -87,7 +87,7 @@ def draw_weibull(
         axes.plot([field.median_life] * 2, heights, ":o", color=ACCENT, ms=4, label="Median life")
     axes.plot(ages, line, color=DATA, lw=1.8, zorder=1.9, label=_line_label(analysis))
     _draw_band(axes, analysis, ages, bottom, top)
-    add_legend(axes, "upper left")
+    add_legend(axes, "lower right" if analysis.field else "upper left")
 
 
 def _heights(life: Weibull, ages: Floats) -> Floats:

@@ -25,7 +25,6 @@ def mildness(model: StressModel, level: float) -> float:
 class StressLine:
     """`slope` is c: the activation energy in eV, or the power law's exponent.
 
-    It is the one from lives, which scales time. Hazards at equal age go with b·c.
     `log_scale` is ln T at x = `centre`.
     """
 
@@ -34,6 +33,11 @@ class StressLine:
     slope: float
     log_scale: float
     centre: float
+
+    @property
+    def hazard_slope(self) -> float:
+        """The slope that the ratio of hazards at equal age gives. It must not scale time."""
+        return self.slope * self.shape
 
     def life_at(self, level: float) -> Weibull:
         log_scale = self.log_scale + self.slope * (mildness(self.model, level) - self.centre)

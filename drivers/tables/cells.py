@@ -14,10 +14,14 @@ _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 
 
 class Row(NamedTuple):
-    """`number` is the one that a spreadsheet or an editor shows. No empty cell ends `cells`."""
+    """`number` is the one that a spreadsheet or an editor shows.
+
+    Empty cells at the end are left out of `cells`, but count in `width`.
+    """
 
     number: int
     cells: list[Cell]
+    width: int = 0
 
 
 @dataclass(frozen=True)
@@ -42,9 +46,10 @@ def make_row(number: int, values: Iterable[Cell]) -> Row:
     cells: list[Cell] = [
         (value.strip(_BLANKS) or None) if isinstance(value, str) else value for value in values
     ]
+    width = len(cells)
     while cells and cells[-1] is None:
         cells.pop()
-    return Row(number, cells)
+    return Row(number, cells, width)
 
 
 def as_text(cell: Cell) -> str:

@@ -11,6 +11,8 @@ from .options import NO_COLUMN
 from .units import known_unit, unit_name
 
 _MAX_NAME_LENGTH = 100
+# A delimiter outside brackets: "time,d" is two columns, where "time, d" may be a time in days.
+_UNSPLIT = re.compile(r"([\t;|]|,(?! \S))(?![^(\[]*[)\]])")
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def splits(header: str) -> tuple[tuple[str, str | None], ...]:
 
     "Laufzeit in h" is ("laufzeith", None) or ("laufzeit", "h").
     """
-    if len(header) > _MAX_NAME_LENGTH:
+    if len(header) > _MAX_NAME_LENGTH or _UNSPLIT.search(header):
         return ()
     words = list(re.finditer(r"(?:[^\W_]|[\u0300-\u036f])+", header))
     found: list[tuple[str, str | None]] = []

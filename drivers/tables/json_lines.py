@@ -9,11 +9,12 @@ from ...core.errors import InputError
 from .cells import Cell, Grid, Row, make_row
 
 _MAX_KEYS = 1000
-_BETWEEN = re.compile(r"[\s,\[\]]*")
+# Comment lines and a code fence count as space.
+_BETWEEN = re.compile(r"(?:[\s,\[\]]+|(?:#|//|```)[^\r\n]*)*+")
 
 
 def is_json(text: str) -> bool:
-    return re.match(r'\s*(\[\s*)?\{\s*"', text) is not None
+    return re.match(_BETWEEN.pattern + r'\{\s*"', text) is not None
 
 
 def json_grid(text: str) -> Grid:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 from ...core.errors import InputError
 from .cells import Cell, Grid, Row, as_text, folded, quoted
@@ -19,9 +20,18 @@ from .workbook import is_workbook, workbook_grids
 
 _HEADER_WITHIN = 200
 _SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum|summe|gesamt(summe|ergebnis)?|insgesamt|mean|average|median"
-    r"|mittelwert|durchschnitt|min(imum)?|max(imum)?):?"
+    r"((grand |sub)?totals?|sum|summe|gesamt\w*|insgesamt|mean|average|median|mittelwert"
+    r"|durchschnitt)\b.*|(min|max)(imum)?:?"
 )
+
+
+class _Score(NamedTuple):
+    """How much a row looks like the header, the weightiest sign first."""
+
+    has_required: bool
+    has_no_figure: bool
+    known_names: int
+    filled: int
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ def find_layout(data: bytes, options: TableOptions, columns: Sequence[Column]) -
     if not grid.rows:
         raise InputError("the file is empty")
     if _is_bare_list(grid) and columns and not options.columns:
-        return Layout(grid, Row(0, [columns[0].key]), [], grid.rows, [])
+        return Layout(grid, Row(0, [columns[0].key], 1), [], grid.rows, [])
     index, _ = finder.best_header(grid.rows)
     return _trimmed(grid, grid.rows[index], grid.rows[index + 1 :])
 
@@ -59,40 +69,54 @@ class _Finder:
     options: TableOptions
     columns: Sequence[Column]
 
-    def best_header(self, rows: Sequence[Row]) -> tuple[int, tuple[bool, int, bool, int]]:
+    def best_header(self, rows: Sequence[Row]) -> tuple[int, _Score]:
         """The first of the best rows, or the last of a run of them: a title may be a name too."""
-        scores = [self._score(row.cells) for row in rows[:_HEADER_WITHIN]] or [self._score([])]
+        scores: list[_Score] = []
+        for index, row in enumerate(rows[:_HEADER_WITHIN]):
+            found = match_columns(row.cells, self.columns, self.options.columns)
+            required = [found.get(column.key) for column in self.columns if column.required]
+            no_figure = not any(map(is_figure, row.cells))
+            scores.append(_Score(all(required), no_figure, len(found), _filled(row)))
+            # Once a table has begun, a better header further down must not skip it.
+            places = [matches[0].position for matches in required if matches]
+            if places and all(required) and no_figure and _has_data(rows, index, places[0]):
+                break
+        if not scores:
+            return 0, _Score(False, False, 0, 0)
         index = scores.index(best := max(scores))
-        while best[1] and scores[index + 1 : index + 2] == [best]:
+        while best.known_names and scores[index + 1 : index + 2] == [best]:
             index += 1
         return index, best
 
     def best_delimiter(self, text: str) -> str:
-        def score(delimiter: str) -> tuple[bool, int, bool, bool, int]:
+        def merit(delimiter: str) -> tuple[bool, int, bool, int]:
             rows = _first_rows(delimited_rows(text[:200_000], delimiter))
-            index, (complete, known, wordy, width) = self.best_header(rows)
+            index, score = self.best_header(rows)
             # "Laufzeit in h" and "Laufzeit, h" are one name each.
             cells = rows[index].cells if rows else []
             cuts_name = delimiter == "," and len(cells) == 2 and known_unit(as_text(cells[1]))
-            return complete, known, not (delimiter == " " or cuts_name), wordy, width
+            likely = not (delimiter == " " or cuts_name)
+            return score.has_required, score.known_names, likely, score.filled
 
-        return max(DELIMITERS, key=score)
+        return max(DELIMITERS, key=merit)
 
     def best_sheet(self, grids: list[Grid]) -> Grid:
-        scored = [(self.best_header(grid.rows)[1], grid) for grid in grids if grid.rows]
-        fitting = [grid for (complete, known, _, _), grid in scored if complete and known]
-        fitting = fitting or [grid for _, grid in scored]
+        filled = [grid for grid in grids if grid.rows]
+        fitting = [grid for grid in filled if all(self.best_header(grid.rows)[1][:3])] or filled
         if len(fitting) > 1:
             titles = ", ".join(repr(grid.sheet) for grid in fitting)
             raise InputError(f"the table may be on any of the sheets {titles}: choose with --sheet")
         return fitting[0] if fitting else Grid([])
 
-    def _score(self, cells: list[Cell]) -> tuple[bool, int, bool, int]:
-        """Has it all required columns, how many known ones, no figure, and how many cells?"""
-        found = match_columns(cells, self.columns, self.options.columns)
-        complete = all(column.key in found for column in self.columns if column.required)
-        wordy = not any(map(is_figure, cells))
-        return complete, len(found), wordy, sum(cell is not None for cell in cells)
+
+def _filled(row: Row) -> int:
+    return sum(cell is not None for cell in row.cells)
+
+
+def _has_data(rows: Sequence[Row], header: int, position: int) -> bool:
+    """Whether the two rows below have figures in this column."""
+    below = [cell for row in rows[header + 1 : header + 3] for cell in row.cells[position:][:1]]
+    return sum(map(is_figure, below)) == 2
 
 
 def _first_rows(rows: Iterator[Row]) -> list[Row]:
@@ -107,7 +131,7 @@ def _is_bare_list(grid: Grid) -> bool:
     """One figure a row and no header. "45,1" is none: it could be two columns."""
     return all(
         len(cells) == 1 and is_figure(cells[0]) and not re.search("[, ]", as_text(cells[0]))
-        for _, cells in grid.rows
+        for _, cells, _ in grid.rows
     )
 
 
@@ -115,16 +139,18 @@ def _trimmed(grid: Grid, header: Row, rows: list[Row]) -> Layout:
     body = [row for row in rows if row.cells != header.cells and not _is_remark(row.cells)]
     units = body.pop(0).cells if body and _is_units(body[0].cells) else []
     notes: list[str] = []
-    while len(body) > 1 and (label := _summary_label(body[-1].cells)):
-        notes.insert(0, f"Row {body.pop().number} ({quoted(label)}) is left out as a summary.")
+    while len(body) > 1 and (label := _footer_label(body, header)):
+        notes.insert(0, f"Row {body.pop().number} ({quoted(label)}) is left out: it is no data.")
     for row in body:
-        # In a workbook it is a remark beside the table. In text, cells may have slipped.
-        if grid.delimiter and len(row.cells) > len(header.cells):
+        # In a workbook that is a remark beside the table. In text, the cells may have slipped.
+        if grid.delimiter and len(row.cells) > header.width:
             raise InputError(
                 f"row {row.number} has {len(row.cells)} cells, but the header in row "
-                f"{header.number} has {len(header.cells)}: name each column, put quotation marks "
+                f"{header.number} has {header.width}: name each column, put quotation marks "
                 f"around a cell that holds {grid.delimiter!r}, or choose another --delimiter"
             )
+    unnamed = [None] * (max((len(row.cells) for row in body), default=0) - len(header.cells))
+    header = header._replace(cells=[*header.cells, *unnamed])
     if len(header.cells) == 1:
         grid = replace(grid, delimiter=None)
     return Layout(grid, header, units, body, notes)
@@ -140,12 +166,21 @@ def _is_remark(cells: list[Cell]) -> bool:
 
 def _is_units(cells: list[Cell]) -> bool:
     texts = [as_text(cell) for cell in cells if cell is not None]
+    if any(map(is_figure, cells)):
+        return False
     # A lone F or S is the status of a row whose time is missing.
     units = [t for t in texts if (known_unit(t) and t not in "FSNC") or t[0] + t[-1] in "[] ()"]
-    return bool(units) and not any(map(is_figure, cells))
+    return bool(units) or set(texts) <= {"-", "–"}
 
 
-def _summary_label(cells: list[Cell]) -> Cell:
-    """The word in a row such as "Total, 690, 5", which has no other."""
-    words = [cell for cell in cells if cell is not None and not is_figure(cell)]
-    return words[0] if len(words) == 1 and _SUMMARY.fullmatch(folded(words[0])) else None
+def _footer_label(body: list[Row], header: Row) -> Cell:
+    """The only words of a last row such as "Total, 690, 5", or a sentence below the table."""
+    cells = body[-1].cells
+    words = [c for c in cells if not (c is None or is_figure(c) or known_unit(as_text(c)))]
+    if len(words) != 1:
+        return None
+    text = folded(words[0])
+    sentence = len(cells) == 1 < len(header.cells) and text.count(" ") > 2 and text[0].isalpha()
+    if not (sentence or _SUMMARY.fullmatch(text)):
+        return None
+    return None if any(words[0] in row.cells for row in body[:-1]) else words[0]

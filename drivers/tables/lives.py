@@ -20,6 +20,8 @@ from .statuses import look_like_statuses
 from .table import Table
 
 _TALLIES = ("failures", "ausfaelle")
+# These may also number the rows, or be a frequency in Hz.
+_VAGUE_COUNTS = "units freq frequency n prueflinge stueck"
 
 LIFE_COLUMNS = (
     Column(
@@ -64,11 +66,9 @@ STRESS_COLUMNS = (*LIFE_COLUMNS, TEMPERATURE, _STRESS)
 def sample_of(table: Table, failed_by_default: bool = True) -> Sample:
     """A row of the sample for each row of the table."""
     require_rows(table)
-    times = positives(table, "time")
-    counts = whole_numbers(table, "count")
-    counts = table.filled("count", counts) if set(counts) != {None} else [1.0] * len(table)
-    if 0 in counts:
-        raise table.error(counts.index(0), "count", "must be 1 or more; delete the row")
+    times, counts = positives(table, "time"), _counts(table)
+    if table.unit("time") in ("°C", "°F", "K"):
+        raise table.error(0, "time", "a temperature is no age: give --time-column")
     return make_sample(times, _failed(table, counts, failed_by_default), counts)
 
 
@@ -109,11 +109,31 @@ def levels_of(table: Table, model: StressModel | None) -> tuple[StressModel, lis
     return "arrhenius", temperatures(table, "temp_c")
 
 
+def _counts(table: Table) -> list[float]:
+    if not (match := table.match("count")) or set(values := whole_numbers(table, "count")) == {
+        None
+    }:
+        return [1.0] * len(table)
+    counts = table.filled("count", values)
+    if 0 in counts:
+        raise table.error(counts.index(0), "count", "must be 1 or more; delete the row")
+    numbering = len(counts) > 2 and counts == list(range(1, len(counts) + 1))
+    hertz = match.name.startswith("freq") and (match.unit or set(counts) == {counts[0]} != {1})
+    vague = match.name in _VAGUE_COUNTS.split() and (numbering or hertz)
+    if vague and "count" not in table.options.columns:
+        name = table.name("count")
+        raise InputError(
+            f"{table.source}: the column {name!r} may or may not count units: give "
+            f"--count-column {name!r} if it does, or else --count-column none"
+        )
+    return counts
+
+
 def _failed(table: Table, counts: list[float], default: bool) -> list[bool]:
     named = "failed" in table.options.columns
     if not (match := table.match("failed")):
         for name, cells in table.unused().items():
-            if not named and look_like_statuses(cells):
+            if not named and look_like_statuses(cells, default):
                 raise InputError(
                     f"{table.source}: the column {name!r} may say which units failed: give "
                     f"--failed-column {name!r} if it does, or else --failed-column none"

@@ -22,6 +22,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _DAY_MONTH_NAME = re.compile(r"(?P<d>\d\d?)\.?[ -](?P<m>[a-z]{3,})\.?[ -](?P<y>\d{4}|\d\d)")
 _MONTH_NAME_DAY = re.compile(r"(?P<m>[a-z]{3,})\.? (?P<d>\d\d?),? (?P<y>\d{4})")
+_PACKED_DATE = re.compile(r"20\d\d[01]\d[0-3]\d(\d{4}|\d{6})?")
 _SERIAL_ZERO = datetime(1899, 12, 30)
 # As day numbers of a spreadsheet, these are the years 1990 to 2100.
 _SERIAL_RANGE = (32874, 73051)
@@ -35,7 +36,7 @@ def read_moments(
     zone = _zone(time_zone)
     order = date_format or _order_shown(cells)
     numbers = [cell for cell in cells if isinstance(cell, float)]
-    unclear = not date_format and all(_SERIAL_RANGE[0] <= n <= _SERIAL_RANGE[1] for n in numbers)
+    doubt = None if date_format else _doubt(numbers)
     moments: list[float | None] = []
     zoned: set[bool] = set()
     previous = None
@@ -45,7 +46,7 @@ def read_moments(
                 moments.append(None)
                 continue
             if isinstance(cell, float) and date_format != "serial":
-                moments.append(_unix_seconds(cell, unclear))
+                moments.append(_unix_seconds(cell, doubt))
                 continue
             moment = _moment(cell, order)
             zoned.add(moment.tzinfo is not None)
@@ -59,6 +60,13 @@ def read_moments(
                 index, f"{quoted(cell)} is not a date with a time, such as 2026-03-02 08:10:00"
             ) from None
     return moments
+
+
+def with_date(day: Cell, clock: Cell) -> Cell:
+    """One cell for a day and a time of day. A time that has a date of its own keeps it."""
+    if day is None or clock is None or re.match(r"[^:]{8}", as_text(clock)):
+        return clock
+    return f"{day.date() if isinstance(day, datetime) else as_text(day)}, {clock}"
 
 
 class _Unclear(Exception):
@@ -82,12 +90,19 @@ def _order_shown(cells: Sequence[Cell]) -> DateFormat | None:
     return "dmy" if all(found[2] == "." for found in dates) else None
 
 
-def _unix_seconds(value: float, unclear: bool) -> float:
-    if unclear:
-        raise _Unclear(
-            "may be a spreadsheet's day number or Unix seconds: "
-            "give --date-format serial or --date-format unix"
-        )
+def _doubt(numbers: list[float]) -> str | None:
+    """Why these figures may be something other than Unix seconds."""
+    if all(_SERIAL_RANGE[0] <= number <= _SERIAL_RANGE[1] for number in numbers):
+        return "may be a spreadsheet's day number: give --date-format serial or --date-format unix"
+    if all(_PACKED_DATE.fullmatch(as_text(number)) for number in numbers):
+        return "may be a date: write it with dashes, or give --date-format unix"
+    return None
+
+
+def _unix_seconds(value: float, doubt: str | None) -> float:
+    """A figure too large for seconds is in milliseconds."""
+    if doubt:
+        raise _Unclear(doubt)
     if not 0 <= value < 1000 * _YEAR_5000_S:
         raise ValueError
     return value if value < _YEAR_5000_S else value / 1000

@@ -55,10 +55,17 @@ def read_statuses(
     return statuses
 
 
-def look_like_statuses(cells: Sequence[Cell]) -> bool:
-    """Whether a column of unknown name tells two kinds of row apart, as a status would."""
+def look_like_statuses(cells: Sequence[Cell], assumed: bool) -> bool:
+    """Whether a column of unknown name casts doubt on the status `assumed` for all rows.
+
+    It does if it tells two kinds of row apart as a status would, or has a word for the opposite.
+    """
     words = set(_words(cells))
     known = words & (_ANSWERS.keys() | _OUTCOMES.keys())
+    if any(
+        len(word) > 3 and word in words for word in (_SUSPENDED if assumed else _FAILED).split()
+    ):
+        return True
     return len(words) > 1 and words - known <= {""} and len(known) <= 2
 
 

@@ -1,9 +1,10 @@
 """The one table reader: CSV, TSV, xlsx and JSON Lines, as people and programs save them."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Generator, Sequence
 from contextlib import contextmanager
-from datetime import datetime, time, timedelta
+from datetime import time, timedelta
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ from .columns import Column, Match, describe, match_columns, named_position, spl
 from .decoding import ENCODING_HINT, UNDECODED
 from .figures import is_figure, marks_shown, read_figure, read_numbers
 from .layout import Layout, find_layout
-from .moments import read_moments
+from .moments import read_moments, with_date
 from .options import NO_COLUMN, DecimalMark, TableOptions, column_flag
 from .statuses import Sense, read_statuses
 from .units import SECONDS, known_unit, unit_name
@@ -21,7 +22,9 @@ from .units import SECONDS, known_unit, unit_name
 T = TypeVar("T")
 
 # "1.2" under such a name is a label, and says nothing about the file's decimal mark.
-_LABEL = re.compile(r"station|pruef|pos|platz|version|firmware|seri|(id|nr|no|number|nummer)$")
+_LABEL = re.compile(
+    r"station|pruefling|pos|platz|version|firmware|seri|dat[eu]|uhr|(id|nr|no|number|nummer)$"
+)
 _DURATION = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d))?", re.ASCII)
 
 
@@ -35,7 +38,8 @@ class Table:
         self, source: str, layout: Layout, options: TableOptions, columns: Sequence[Column]
     ) -> None:
         self.source = source
-        self.names = [as_text(cell) for cell in layout.header.cells]
+        header = layout.header.cells
+        self.names = [as_text(cell) or f"column {i}" for i, cell in enumerate(header, 1)]
         self.notes = layout.notes
         self.is_json = layout.grid.is_json
         self.options = options
@@ -50,7 +54,7 @@ class Table:
     def match(self, key: str) -> Match | None:
         if key in self._keys:
             return self.found.get(key)
-        positions = named_position(self._layout.header.cells, key)
+        positions = named_position(self.names, key)
         return describe(positions[0], self.names[positions[0]]) if positions else None
 
     def name(self, key: str) -> str:
@@ -82,7 +86,7 @@ class Table:
         return stated or self._cell_units.get(key)
 
     def texts(self, key: str) -> list[str | None]:
-        texts = [as_text(cell) or None for cell in self.cells(key)]
+        texts = [unicodedata.normalize("NFC", as_text(cell)) or None for cell in self.cells(key)]
         for index, text in enumerate(texts):
             if text and UNDECODED.search(text):
                 raise self.error(index, key, f"the text is in an unknown encoding: {ENCODING_HINT}")
@@ -109,13 +113,19 @@ class Table:
         """Unix seconds. The day may stand in a column of its own, under `date_key`."""
         cells = self.cells(key)
         if date_key:
-            cells = list(map(_with_date, self.cells(date_key), cells))
+            cells = list(map(with_date, self.cells(date_key), cells))
         figures = [read_figure(cell) for cell in cells]
         numeric = [cell if figure else None for cell, figure in zip(cells, figures, strict=True)]
         with self._placing(key):
             numbers = read_numbers(numeric, figures, self.options.decimal, self._decimal_mark)
-            cells = [cell if n is None else n for cell, n in zip(cells, numbers, strict=True)]
-            return read_moments(cells, self.options.date_format, self.options.time_zone)
+            # Under "time in min", figures are minutes.
+            unit_s = SECONDS.get(self.unit(key) or "")
+            cells = [
+                cell if number is None else number * (unit_s or 1)
+                for cell, number in zip(cells, numbers, strict=True)
+            ]
+            date_format = self.options.date_format or ("unix" if unit_s else None)
+            return read_moments(cells, date_format, self.options.time_zone)
 
     def filled(self, key: str, values: Sequence[T | None], hint: str = "") -> list[T]:
         """The values, of which none may be missing."""
@@ -132,7 +142,7 @@ class Table:
         return values
 
     def _at(self, position: int) -> list[Cell]:
-        return [row[position] if position < len(row) else None for _, row in self._layout.body]
+        return [row[position] if position < len(row) else None for _, row, _ in self._layout.body]
 
     @contextmanager
     def _placing(self, key: str) -> Generator[None]:
@@ -143,7 +153,7 @@ class Table:
 
     def _find(self, columns: Sequence[Column]) -> dict[str, Match]:
         named = self.options.columns
-        found = match_columns(self._layout.header.cells, columns, named)
+        found = match_columns(self.names, columns, named)
         for column in columns:
             flag, matches = column_flag(column.key), found.get(column.key, [])
             if len(matches) > 1:
@@ -174,7 +184,9 @@ class Table:
         # Commas between cells go with decimal points, unless the table is German or quotes "1,250".
         by_commas = self._layout.grid.delimiter == "," and not (
             any(match.german for match in self.found.values())
-            or any("," in as_text(c) and is_figure(c) for _, row in self._layout.body for c in row)
+            or any(
+                "," in as_text(c) and is_figure(c) for _, row, _ in self._layout.body for c in row
+            )
         )
         return "point" if by_commas or self.is_json else None
 
@@ -209,11 +221,3 @@ def read_table(
         raise InputError(f"{path}: {error}") from None
     sheet = layout.grid.sheet
     return Table(f"{path}, sheet {sheet!r}" if sheet else str(path), layout, options, columns)
-
-
-def _with_date(day: Cell, clock: Cell) -> Cell:
-    if day is None or clock is None:
-        return clock if day is None else day
-    if not re.match(r"\d\d?:", as_text(clock)):
-        return clock
-    return f"{day.date() if isinstance(day, datetime) else as_text(day)} {clock}"
