@@ -14,6 +14,7 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 2.0
 _ADVICE = {
     errno.ENOENT: "it does not exist; is it plugged in?",
     errno.EACCES: "permission denied; is it in use, or is this user not in the group dialout?",
+    errno.EINVAL: "it does not take these line settings",
     errno.EAGAIN: "another program has it open",
     errno.EBUSY: "another program has it open",
 }
@@ -72,7 +73,7 @@ class Reopening(ABC):
                 line.close()
 
     def _explain(self, error: Exception) -> str:
-        code = getattr(error, "errno", None)
+        code = error.args[0] if error.args else None  # termios.error has no errno
         if isinstance(code, int) and code > 0:
             return _ADVICE.get(code) or os.strerror(code)
         text = str(error) or type(error).__name__
