@@ -18,8 +18,11 @@ from .units import hours_per_unit
 
 PlanConfig = SequentialPlanConfig | SuccessRunConfig | LifeConfig
 
-PLAN_METHODS: dict[str, type[PlanConfig]] = dict.fromkeys(SEQUENTIAL_METHODS, SequentialPlanConfig)
-PLAN_METHODS |= {"success-run": SuccessRunConfig, "life": LifeConfig}
+PLAN_METHODS: dict[str, type[PlanConfig]] = {
+    **dict.fromkeys(SEQUENTIAL_METHODS, SequentialPlanConfig),
+    "success-run": SuccessRunConfig,
+    "life": LifeConfig,
+}
 
 
 def _as_text(value: object) -> object:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from difflib import get_close_matches
 from typing import Annotated, Any, Self, cast
 
 from pydantic import (
@@ -22,7 +21,7 @@ from ..core.plans.named import NAMED_PLANS, named_plan
 from ..core.plans.optimal import check_optimal, optimal_plan
 from ..core.plans.table import Boundary, Plan
 from ..core.plans.wald import Truncation, handbook_plan, wald_plan
-from .base import Fraction, Section
+from .base import Fraction, Section, suggestion
 
 COMPUTED_METHODS = ("wald", "mil-hdbk-781", "optimal", "fixed")
 SEQUENTIAL_METHODS = (*COMPUTED_METHODS, "table", *NAMED_PLANS)
@@ -123,9 +122,7 @@ class SequentialPlanConfig(Section):
     @classmethod
     def _check_method(cls, method: str) -> str:
         if method not in SEQUENTIAL_METHODS:
-            spelling = {known.lower(): known for known in SEQUENTIAL_METHODS}
-            near = get_close_matches(method.lower(), spelling, n=1)
-            hint = f'; did you mean "{spelling[near[0]]}"?' if near else ""
+            hint = suggestion(method, SEQUENTIAL_METHODS)
             raise ValueError(f'"{method}" is none of {", ".join(SEQUENTIAL_METHODS)}{hint}')
         return method
 

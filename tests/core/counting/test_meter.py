@@ -1,0 +1,218 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from support.counter_cases import CASES
+from support.machines import LONG_PLAN, WORKED_PLAN, Driven, unix
+from waldwatch.core.inputs import ClockStep, Start
+
+
+def lifetime(plan=LONG_PLAN, **settings):
+    return Driven(plan, counters="from-first-reading", **settings)
+
+
+@pytest.mark.parametrize("restarting", [False, True])
+@pytest.mark.parametrize("clock", ["rig", "arrival"])
+@pytest.mark.parametrize("name", CASES)
+def test_counters_that_lie(name, clock, restarting):
+    case = CASES[name]
+    test = lifetime(clock=clock, restarting=restarting, replacement=case.replacement)
+    arrives = 0
+    for hour, hours, failures in case.readings:
+        arrives = max(arrives + 1e-6, hour)
+        test.send(hour, "s1", hours, failures, arrives=arrives)
+    assert test.totals == (case.exposure, case.failures)
+
+
+@pytest.mark.parametrize(
+    "name", ["one spurious zero", "true reset", "rollback to a saved value", "redelivered window"]
+)
+def test_a_fall_is_caught_without_any_clock(name):
+    test = lifetime(clock="none")
+    for _, hours, failures in CASES[name].readings:
+        test.send(0, "s1", hours, failures)
+    assert test.totals == (CASES[name].exposure, CASES[name].failures)
+
+
+def test_a_doubt_and_its_outcome_name_station_values_and_setting():
+    test = lifetime().send(0, "s1", 1000).send(1, "s1", 65535)
+    assert test.machine.stations()[0].status == "doubt"
+    test.send(2, "s1", 1002)
+    (opened,), (closed,) = (test.said(kind, "counter_doubt") for kind in ("warning", "recovered"))
+    named = {"station": "s1", "previous": 1000, "value": 65535, "setting": "max_rate", "doubt": 1}
+    assert named.items() <= opened.details.items()
+    assert (named | {"outcome": "glitch"}).items() <= closed.details.items()
+
+
+def test_a_station_in_doubt_holds_a_verdict_back():
+    test = Driven(stations=2).send(0, "a", 0).send(0, "b", 0).send(1, "b", 65535)
+    test.send(1500, "a", 1500).send(1500, "b", 65535)
+    assert (test.state.pending, test.state.waiting_for) == ("accept", ("b",))
+    assert test.send(1501, "b", 1501).state.verdict == "accept"
+
+
+def test_a_rise_beyond_the_failure_limit_waits_for_an_operator():
+    test = lifetime(WORKED_PLAN).send(0, "s1", 0)
+    for hour in range(1, 6):
+        test.send(hour, "s1", hour, 10)
+    assert (test.state.failures, test.state.verdict) == (0, "continue")
+    assert test.said("warning", "counter_doubt")[0].details["setting"] == "max_failures"
+    assert test.act(6, "rebase", station="s1", failures=10).state.verdict == "reject"
+
+
+@pytest.mark.parametrize("window", [3, 5000])
+def test_a_redelivery_on_arrival_time_counts_once_and_says_nothing(window):
+    test = lifetime(stations=100)
+    readings = [1000 + i / 360 for i in range(window + 2)]
+    for hours in readings:
+        test.send(hours - 1000, "s1", hours)
+    for hours in readings[2:]:
+        test.send(readings[-1] - 1000 + 0.001, "s1", hours)
+    assert test.state.exposure == pytest.approx((window + 1) / 360)
+    assert not test.said("warning", "counter_doubt")
+
+
+def test_a_restart_through_the_same_values_is_no_redelivery_if_it_keeps_time():
+    test = Driven(LONG_PLAN)
+    for hour, hours in enumerate([0, 1, 2, 3, 4, 5, 0, 1, 2, 3]):
+        test.send(hour, "s1", hours)
+    assert test.state.exposure == 8
+
+
+@pytest.mark.parametrize("clock", ["rig", "arrival"])
+def test_a_backlog_after_a_days_outage_counts_whole(clock):
+    test = lifetime(clock=clock).send(0, "s1", 1000)
+    for i in range(1, 8641):
+        test.send(i / 360, "s1", 1000 + i / 360, arrives=24 + i * 1e-5)
+    assert test.state.exposure == pytest.approx(24)
+    assert not test.said("warning", "counter_doubt")
+
+
+def test_a_long_idle_earns_no_jump():
+    test = lifetime()
+    for i in range(2000):
+        test.send(i / 20, "s1", 1000)
+    assert test.send(100, "s1", 1050).state.exposure == 0
+
+
+def test_a_coarse_meter_on_a_fast_oscillator_is_never_doubted():
+    test = lifetime()
+    for i in range(8000):
+        test.send(i / 4, "s1", int(0.9 + i / 4 * 1.005))
+    assert test.state.exposure == 2010
+    assert not test.said("warning", "counter_doubt")
+
+
+def test_declared_wraps():
+    test = lifetime(wrap=1000, failure_wrap=256)
+    test.send(0, "s1", 998, 255).send(1, "s1", 999, 255).send(3, "s1", 1, 0)
+    assert test.totals == (3, 1)
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(3600, "seconds"), (60, "minutes")])
+@pytest.mark.parametrize("counters", ["from-zero", "from-first-reading"])
+def test_a_wrong_unit_is_named_and_does_not_outrun_the_clock(factor, unit, counters):
+    test = Driven(counters=counters)
+    for i in range(720):
+        test.send(i / 360, "s1", i / 360 * factor)
+    assert f"probably sends {unit}" in test.said("warning", "wrong_unit")[0].message
+    assert test.state.exposure <= 2 + 1.1
+    assert len(test.events) < 10
+
+
+def test_a_lifetime_meter_declared_as_from_zero_does_not_accept():
+    test = Driven(stations=100)
+    for hour in range(3):
+        test.send(hour, None, 5000 + hour)
+    assert (test.state.exposure, test.state.verdict) == (200, "continue")
+    assert test.said("warning", "counter_doubt")[0].details["setting"] == "counters"
+
+
+def test_each_rise_of_a_flag_is_one_failure():
+    test = Driven(LONG_PLAN)
+    for hour, flag in enumerate([False, True, True, False, True]):
+        test.send(hour, "s1", hour, None, failed=flag)
+    for hours, flag in [(3, False), (4, True)]:
+        test.send(4.001, "s1", hours, None, failed=flag)
+    assert test.totals == (4, 2)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [0, 3600, 7200, 10800, 14400],
+        [0, 3600, unix(2), unix(3), unix(4)],
+        [unix(0), unix(1), 5, 3605, unix(4)],
+        [unix(0), unix(1), unix(-22), unix(-21), unix(-20)],
+        [unix(0), unix(1), unix(26), unix(27), unix(28)],
+        [unix(0), unix(1), unix(9000), unix(3), unix(4)],
+        [unix(0), None, None, unix(3), unix(4)],
+    ],
+)
+def test_a_faulty_rig_clock_warns_and_keeps_the_hours_and_their_order(times):
+    test = Driven(clock="rig", stations=2, restarting=True)
+    for hour, time in enumerate(times):
+        test.send(hour, "good", hour)
+        test.send(
+            hour, "bad", hour, int(hour >= 3), time=time, failed_at=2.5 if hour == 3 else None
+        )
+    assert test.totals == (8, 1)
+    assert test.machine.failures()[0].exposure == pytest.approx(5)
+    assert test.said("warning", "rig_clock")[0].details["station"] == "bad"
+
+
+def test_a_step_of_the_rig_clock_lets_no_spike_through():
+    test = lifetime(clock="rig").send(0, "s1", 1000).send(1, "s1", 1001)
+    assert test.send(2, "s1", 1500, time=unix(600)).state.exposure == 1
+
+
+@pytest.mark.parametrize("step", [-24, 24])
+def test_a_step_of_the_host_clock_warns_and_keeps_the_hours(step):
+    test = lifetime(stale_after_s=4 * 3600).send(0, "s1", 1000)
+    test.apply(ClockStep(unix(step), step * 3600)).tick(step + 1).send(step + 3, "s1", 1003)
+    assert test.state.exposure == 3
+    assert [event.details["code"] for event in test.events[1:]] == ["host_clock"]
+
+
+def test_a_host_that_boots_in_the_past_loses_no_hours():
+    test = lifetime().send(0, "s1", 1000).send(10, "s1", 1010).apply(Start(unix(-5)))
+    test.apply(ClockStep(unix(30), 35 * 3600)).send(30, "s1", 1030)
+    assert test.state.exposure == 30
+
+
+def test_a_retained_reading_starts_no_station_and_is_no_sign_of_life():
+    test = Driven(stale_after_s=3600).send(0, "s1", 5000, retained=True)
+    assert test.totals == (0, 0)
+    test.send(0.1, "s1", 0.1).send(1, "s1", 0.5, retained=True).tick(1.2)
+    assert test.totals == (0.5, 0)
+    assert test.state.stations["silent"] == 1
+
+
+@given(
+    st.lists(st.tuples(st.floats(0, 5), st.floats(0, 1e5) | st.floats(0, 30)), max_size=40),
+    st.sampled_from(["rig", "arrival"]),
+)
+def test_counted_hours_never_outrun_the_clock(steps, clock):
+    test, hour = lifetime(clock=clock), 0
+    for waited, hours in steps:
+        hour += waited
+        assert test.send(hour, "s1", hours).state.exposure <= 1.01 * hour + 1.001
+
+
+@given(st.data(), st.sampled_from(["rig", "arrival"]))
+def test_glitches_repeats_and_spikes_change_neither_totals_nor_verdict(data, clock):
+    failures = sorted(data.draw(st.sets(st.integers(1, 39), max_size=6)))
+    truth = [(i * 100, 5000 + i * 100, sum(f <= i for f in failures)) for i in range(41)]
+    clean, dirty = (lifetime(WORKED_PLAN, clock=clock) for _ in range(2))
+    for i, (hour, hours, count) in enumerate(truth):
+        clean.send(hour, "s1", hours, count)
+        dirty.send(hour, "s1", hours, count)
+        kind = data.draw(st.sampled_from(["none", "zero", "spike", "count", "repeat"]))
+        lie = {"zero": (0, 0), "spike": (65535, 255), "count": (hours, 255)}.get(kind)
+        length = data.draw(st.integers(1, 4))
+        for k in range(length if lie else 0):
+            dirty.send(hour + k + 1, "s1", *lie)
+        for old in truth[max(0, i - length) : i + 1] if kind == "repeat" else ():
+            dirty.send(old[0], "s1", *old[1:], arrives=hour + 0.001)
+    assert dirty.totals == clean.totals == (4000, len(failures))
+    assert dirty.decision == clean.decision
