@@ -1,0 +1,71 @@
+"""The database's layout. A released migration never changes: add one, and raise `VERSION`."""
+
+import sqlite3
+
+from sqlite_utils import Database, Migrations
+
+from .connection import APPLICATION_ID
+
+migrations = Migrations("waldwatch")
+
+_VERSION_1 = (
+    """CREATE TABLE identity (
+        id TEXT NOT NULL  -- random; it makes the MQTT session this database's own
+    )""",
+    "INSERT INTO identity VALUES (lower(hex(randomblob(4))))",
+    """CREATE TABLE tests (
+        key INTEGER PRIMARY KEY,
+        id TEXT NOT NULL UNIQUE,
+        spec TEXT NOT NULL,           -- JSON: bench and boundary table, as the test began
+        plan_settings TEXT NOT NULL,  -- JSON: the [plan] that gave this table
+        info TEXT NOT NULL,           -- JSON
+        version TEXT NOT NULL         -- of the software that began the test
+    )""",
+    """CREATE TABLE inputs (
+        seq INTEGER PRIMARY KEY,
+        test INTEGER NOT NULL REFERENCES tests,
+        at REAL NOT NULL,    -- Unix seconds on the host's clock
+        kind TEXT NOT NULL,
+        data TEXT,           -- JSON: what the test's machine was told
+        source TEXT,
+        topic TEXT,
+        packet INTEGER,      -- MQTT's packet identifier
+        payload BLOB,        -- as received
+        refusal TEXT
+    )""",
+    "CREATE INDEX inputs_of_test ON inputs (test)",
+    """CREATE TABLE events (
+        seq INTEGER PRIMARY KEY,
+        test INTEGER NOT NULL REFERENCES tests,
+        input INTEGER NOT NULL,  -- the one that caused it
+        type TEXT NOT NULL,
+        json TEXT NOT NULL,      -- as published
+        hash TEXT NOT NULL       -- of the test's previous hash and this json
+    )""",
+    "CREATE INDEX events_of_test ON events (test)",
+    """CREATE TABLE snapshots (
+        test INTEGER NOT NULL REFERENCES tests,
+        input INTEGER NOT NULL,  -- the last one applied
+        at REAL NOT NULL,
+        thinned INTEGER NOT NULL DEFAULT 0,  -- inputs since the previous snapshot are missing
+        machine BLOB NOT NULL,   -- JSON, compressed with zlib
+        PRIMARY KEY (test, input)
+    )""",
+    """CREATE TABLE positions (
+        name TEXT PRIMARY KEY,   -- of a reader of the outbox
+        event INTEGER NOT NULL,  -- it has dealt with all up to this one
+        state TEXT NOT NULL      -- JSON, the reader's own
+    )""",
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    "PRAGMA user_version = 1",
+)
+
+
+@migrations()
+def version_1(db: Database) -> None:
+    for statement in _VERSION_1:
+        db.execute(statement)  # pyright: ignore[reportUnknownMemberType]
+
+
+def migrate(connection: sqlite3.Connection) -> None:
+    migrations.apply(Database(connection, execute_plugins=False))

@@ -1,0 +1,152 @@
+"""The journal's one writer. Rows are staged in memory, and committed together."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+from ...core.errors import StorageError
+from ...core.events import Event
+from ...core.inputs import Input
+from ...core.machine import Machine
+from ...core.spec import Spec
+from .connection import connect_to_write
+from .lock import Lock
+from .record import Record
+from .rows import Origin, Position, StoredTest, decode, encode, next_hash
+
+_NO_ORIGIN = Origin()
+# A commit that reported a failure may have reached the disk all the same, so a retry replaces.
+_STATEMENTS = {
+    "tests": "REPLACE INTO tests VALUES (?, ?, ?, ?, ?, ?)",
+    "inputs": "REPLACE INTO inputs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    "events": "REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?)",
+    "snapshots": "REPLACE INTO snapshots VALUES (?, ?, ?, 0, ?)",
+}
+
+
+class Journal(Record):
+    """What it reads is what was committed. `last_event` is the newest committed event's `seq`."""
+
+    def __init__(self, path: Path) -> None:
+        with ExitStack() as opened:
+            opened.callback(Lock(path).release)
+            super().__init__(connect_to_write(path), path)
+            opened.callback(self.connection.close)
+            with self.reading("the journal's end"):
+                (self.identity,) = self._rows("SELECT id FROM identity").fetchone()
+                self._key = self._highest("key", "tests")
+                self._input = max(
+                    self._highest("seq", "inputs"), self._highest("input", "snapshots")
+                )
+                self._event = self.last_event = self._highest("seq", "events")
+            self._opened = opened.pop_all()
+        self.identity: str
+        self._staged: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _STATEMENTS}
+        self._inputs = self._staged["inputs"]
+        self._positions: dict[str, tuple[int, str]] = {}
+        self._heads: dict[int, str] = {}
+
+    def close(self) -> None:
+        """What is still staged is lost."""
+        self._opened.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def has_staged(self) -> bool:
+        return bool(self._positions) or any(self._staged.values())
+
+    def add_test(
+        self, spec: Spec, plan_settings: Mapping[str, Any], info: Mapping[str, str]
+    ) -> StoredTest:
+        self._key += 1
+        text = json.dumps(spec.to_json(), allow_nan=False)
+        test = StoredTest(self._key, spec.id, text, dict(plan_settings), {}, version("waldwatch"))
+        self._heads[test.key] = test.root_hash
+        return self.set_info(test, info)
+
+    def set_info(self, test: StoredTest, info: Mapping[str, str]) -> StoredTest:
+        plan, text = json.dumps(test.plan_settings), json.dumps(info)
+        self._staged["tests"].append((test.key, test.id, test.spec_text, plan, text, test.version))
+        return replace(test, info=dict(info))
+
+    def add_input(
+        self,
+        test: StoredTest,
+        at: float,
+        given: Input | None,
+        origin: Origin = _NO_ORIGIN,
+        refusal: str | None = None,
+    ) -> None:
+        self._input += 1
+        self._inputs.append((self._input, test.key, at, *encode(given), *origin, refusal))
+
+    def add_events(self, test: StoredTest, events: Iterable[Event]) -> None:
+        """Those that the input added last has caused."""
+        head = self._heads.get(test.key) or self.chain_head(test)
+        for event in events:
+            text = json.dumps(event.to_json(), allow_nan=False)
+            head = self._heads[test.key] = next_hash(head, text)
+            self._event += 1
+            self._staged["events"].append(
+                (self._event, test.key, self._input, event.type, text, head)
+            )
+
+    def add_snapshot(self, test: StoredTest, at: float, machine: Machine) -> None:
+        """Of a machine that has been told all that was added for its test."""
+        blob = zlib.compress(machine.snapshot().encode(), 1)
+        self._staged["snapshots"].append((test.key, self._input, at, blob))
+
+    def set_position(self, name: str, position: Position) -> None:
+        self._positions[name] = (position.event, json.dumps(position.state))
+
+    def position(self, name: str) -> Position | None:
+        """Also one that is only staged."""
+        if name not in self._positions:
+            return super().position(name)
+        event, state = self._positions[name]
+        return Position(event, json.loads(state))
+
+    def staged_inputs(self, test: StoredTest) -> Iterator[Input]:
+        for _, key, at, kind, data, *_ in self._inputs:
+            if key == test.key and (given := decode(at, kind, data)) is not None:
+                yield given
+
+    def commit(self) -> None:
+        """Make all that is staged durable. After a StorageError it is all still staged."""
+        with self.transaction() as connection:
+            for table, rows in self._staged.items():
+                if rows:
+                    connection.executemany(_STATEMENTS[table], rows)
+            for name, values in self._positions.items():
+                connection.execute("REPLACE INTO positions VALUES (?, ?, ?)", (name, *values))
+        for rows in (*self._staged.values(), self._positions):
+            rows.clear()
+        self.last_event = self._event
+
+    @contextmanager
+    def transaction(self) -> Generator[sqlite3.Connection]:
+        connection = self.connection
+        try:
+            connection.execute("BEGIN IMMEDIATE")
+            yield connection
+            connection.execute("COMMIT")
+        except sqlite3.Error as error:
+            raise StorageError(f"{error} ({self.path.name})") from None
+        finally:
+            if connection.in_transaction:
+                with suppress(sqlite3.Error):
+                    connection.execute("ROLLBACK")
+
+    def _highest(self, column: str, table: str) -> int:
+        return self._rows(f"SELECT max({column}) FROM {table}").fetchone()[0] or 0
