@@ -14,12 +14,11 @@ from ..core.plans.table import Plan
 from ..core.plans.wald import approximate
 from ..core.text import number
 from .figure import ACCEPT, DATA, INK, MUTED, REJECT, add_legend, new_figure, style_axes
+from .shapes import outline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-Points = list[tuple[float, float]]
 
 _MOST_MARKERS = 45
 # Ticks between these powers of ten are written out: a common factor is easily overlooked.
@@ -67,22 +66,20 @@ def draw_boundaries(
     right = 1.06 * max(plan.max_exposure, reach[0])
     top = 1.08 * max(plan.max_failures, reach[1]) + 0.3
     bottom = -0.03 * top
-    rows = plan.boundaries[: risk.most_open_failures(plan) + 1]
-    accepts: Points = [(row.accept_at or plan.max_exposure, row.failures) for row in rows]
-    rejects: Points = [(row.reject_at, row.failures) for row in rows if row.reject_at]
-    corner = (accepts[-1][0], len(rows))
+    shape = outline(plan)
+    corner = shape.accept_line[-1]
 
     for points, line, outside, colour, label in (
         (
-            rejects,
-            _reject_line(rejects, corner),
+            shape.rejects,
+            shape.reject_line,
             [(right, corner[1]), (right, top), (0, top)],
             REJECT,
             labels.reject,
         ),
         (
-            accepts,
-            [(accepts[0][0], bottom), *accepts, corner],
+            shape.accepts,
+            [(shape.accepts[0][0], bottom), *shape.accept_line],
             [(right, corner[1]), (right, bottom)],
             ACCEPT,
             labels.accept,
@@ -101,19 +98,6 @@ def draw_boundaries(
     axes.ticklabel_format(scilimits=_PLAIN_POWERS)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     style_axes(axes, labels.title, f"{labels.exposure} T ({unit})", f"{labels.failures} r")
-
-
-def _reject_line(rejects: Points, corner: tuple[float, float]) -> Points:
-    """Through the table's points, and on to both ends without changing a whole count's side."""
-    if not rejects:
-        return [(0, corner[1]), corner]
-    (first, lowest), (last, _) = rejects[0], rejects[-1]
-    if len(rejects) > 1:
-        first_step, last_step = rejects[1][0] - first, last - rejects[-2][0]
-    else:
-        first_step = last_step = corner[0] - last
-    start = lowest - first / max(first_step, first)
-    return [(0, start), *rejects, (min(last + last_step, corner[0]), corner[1]), corner]
 
 
 def _draw_curves(acceptance: Axes, effort: Axes, plan: Plan, unit: str) -> None:

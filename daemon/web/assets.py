@@ -1,0 +1,31 @@
+"""The dashboard's files, read once, so that an upgrade on disk cannot mix two versions."""
+
+import hashlib
+from importlib.resources import files
+
+from aiohttp import web
+
+# Not from `mimetypes`: the Windows registry can call a script plain text, which browsers refuse.
+_TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+
+
+class Assets:
+    """`build` changes with the files: a page left open across an upgrade reloads itself."""
+
+    def __init__(self) -> None:
+        found = sorted((files("waldwatch.daemon.web") / "static").iterdir(), key=lambda file: file.name)
+        self._texts = {file.name: file.read_text("utf-8") for file in found if file.is_file()}
+        self.build = hashlib.sha256("".join(self._texts.values()).encode()).hexdigest()[:12]
+
+    def page(self, name: str, request: web.Request, status: int) -> web.Response:
+        """Its links are relative, so that a proxy may serve the dashboard under any path."""
+        root = "../" * (request.rel_url.raw_path.count("/") - 1) or "./"
+        text = self._texts[name].replace("{root}", root).replace("{build}", self.build)
+        return web.Response(text=text, status=status, content_type="text/html")
+
+    async def respond(self, request: web.Request) -> web.Response:
+        name = request.match_info["name"]
+        content_type = _TYPES.get(name.rpartition(".")[2])
+        if name not in self._texts or not content_type:
+            raise web.HTTPNotFound
+        return web.Response(text=self._texts[name], content_type=content_type)

@@ -1,0 +1,120 @@
+"""Server-sent events for the pages.
+
+A page's content is a few named parts. They are made only when a viewer asks, once for all viewers
+of that page, and at a pace that leaves the loop to the journal. A viewer gets the parts that differ
+from those it has, so a slow one skips versions and nothing queues up for it.
+"""
+
+import asyncio
+import json
+import time
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from aiohttp import web
+
+from ..board import Board, LiveTest
+from . import views
+
+MAX_VIEWERS = 100
+# The page takes three missed beats for a lost daemon.
+HEARTBEAT_S = 3.0
+WRITE_TIMEOUT_S = 20.0
+
+_LEAST_PAUSE_S = 0.4
+_MOST_OF_THE_LOOP = 0.05
+_MOST_BYTES_PER_S = 100_000
+
+
+@dataclass
+class _Page:
+    """`parts` show the board at `version`, and are not made again before `due`."""
+
+    parts: dict[str, bytes] = field(default_factory=dict[str, bytes])
+    version: int = -1
+    due: float = 0.0
+    viewers: int = 0
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+
+class Feed:
+    def __init__(self, board: Board, build: str) -> None:
+        self._board, self._build = board, build
+        self._pages: dict[str | None, _Page] = {}
+        self._streams: set[asyncio.Task[None]] = set()
+
+    async def each_test(self) -> AsyncIterator[LiveTest]:
+        """The journal gets its turn between two tests."""
+        for test in list(self._board.tests.values()):
+            yield test
+            await asyncio.sleep(0)
+
+    async def stream(self, request: web.Request) -> web.StreamResponse:
+        if len(self._streams) >= MAX_VIEWERS:
+            raise web.HTTPServiceUnavailable(text=f"{MAX_VIEWERS} pages are open already.\n")
+        test_id = request.match_info.get("test")
+        page = self._pages.setdefault(test_id, _Page())
+        page.viewers += 1
+        self._streams.add(request.task)
+        # The second header keeps nginx from holding events back.
+        headers = {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
+        response = web.StreamResponse(headers=headers)
+        try:
+            with suppress(ConnectionError, TimeoutError):
+                await response.prepare(request)
+                await self._follow(response, page, test_id)
+            return response
+        finally:
+            self._streams.discard(request.task)
+            page.viewers -= 1
+            if not page.viewers:
+                del self._pages[test_id]
+            # Closing would wait for a stalled viewer to read what is buffered.
+            if request.transport:
+                request.transport.abort()
+
+    async def close(self, _: web.Application) -> None:
+        for task in self._streams:
+            task.cancel()
+
+    async def _follow(self, response: web.StreamResponse, page: _Page, test_id: str | None) -> None:
+        sent: dict[str, bytes] = {}
+        beat_at = 0.0
+        while True:
+            async with page.lock:
+                if page.version != self._board.changes.version and time.monotonic() >= page.due:
+                    await self._refresh(page, test_id)
+            parts, version = page.parts, page.version
+            changed = [part for name, part in parts.items() if sent.get(name) != part]
+            if changed or time.monotonic() >= beat_at:
+                async with asyncio.timeout(WRITE_TIMEOUT_S):
+                    await response.write(b"data: {%s}\n\n" % b",".join(changed))
+                sent, beat_at = parts, time.monotonic() + HEARTBEAT_S
+            with suppress(TimeoutError):
+                async with asyncio.timeout(beat_at - time.monotonic()):
+                    await self._board.changes.after(version)
+                    if page.version == version:
+                        await asyncio.sleep(page.due - time.monotonic())
+
+    async def _refresh(self, page: _Page, test_id: str | None) -> None:
+        board, began = self._board, time.thread_time()
+        version = board.changes.version
+        content: dict[str, Any] = {"daemon": views.daemon(board, self._build)}
+        if test_id is None:
+            content["tests"] = [views.card(test) async for test in self.each_test()]
+        elif test := board.tests.get(test_id):
+            content |= views.page(test)
+        else:
+            content["test"] = None
+        parts = {
+            name: json.dumps({name: value}, separators=(",", ":"), allow_nan=False)[1:-1].encode()
+            for name, value in content.items()
+        }
+        size = sum(len(part) for name, part in parts.items() if page.parts.get(name) != part)
+        cost_s = time.thread_time() - began
+        pause_s = max(cost_s / _MOST_OF_THE_LOOP, size / _MOST_BYTES_PER_S)
+        page.parts, page.version = parts, version
+        # The first time pays for imports and caches, which says nothing of the next.
+        page.due = time.monotonic() + max(_LEAST_PAUSE_S, pause_s if page.due else 0.0)

@@ -1,0 +1,99 @@
+"""What the pages are sent. It is bounded whatever the test's size, and is no public interface."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from ...core.life.ranks import plotting_points
+from ...core.life.sample import make_sample
+from ...core.plain import to_plain
+from ...core.plans.lifetime import LifePlan
+from ...core.plans.table import Plan
+from ...core.state import Life, State
+from ...report import shapes
+from ..board import Board, LiveTest
+
+MOST_STATIONS = 2000
+_MOST_POINTS = 400
+_MOST_POINTS_ON_A_CARD = 60
+_MOST_NAMED = 20
+_URGENCY = ("doubt", "silent", "unheard", "failed", "suspended", "running")
+
+_T = TypeVar("_T")
+
+
+def daemon(board: Board, build: str) -> dict[str, Any]:
+    health = board.health
+    return {"name": board.name, "build": build, "ok": health.ok, "problems": health.problems()}
+
+
+def card(test: LiveTest, most_points: int = _MOST_POINTS_ON_A_CARD) -> dict[str, Any]:
+    """The state, the plan without its table, and the picture."""
+    state, plan = test.state(), test.spec.plan
+    exposure, failures = shapes.judged_totals(state)
+    return state.to_json() | {
+        "waiting_for": state.waiting_for[:_MOST_NAMED],
+        "waiting_count": len(state.waiting_for),
+        "judged": {"exposure": exposure, "failures": failures, "mtbf": shapes.judged_mtbf(state)},
+        "part": test.info.get("part"),
+        "plan": _plan(plan, most_points) if isinstance(plan, Plan) else to_plain(plan),
+        "picture": _picture(test, state, most_points),
+    }
+
+
+def page(test: LiveTest) -> dict[str, Any]:
+    spec = test.spec
+    return {
+        "test": card(test, _MOST_POINTS),
+        "setup": {
+            "info": list(test.info.items()),
+            "stations": spec.stations,
+            "replacement": spec.replacement,
+            "acceleration": to_plain(spec.acceleration),
+        },
+        "stations": _stations(test),
+        "events": [
+            {key: event.get(key) for key in ("id", "type", "time", "message")}
+            for event in reversed(test.events)
+        ],
+    }
+
+
+@lru_cache(maxsize=256)
+def _plan(plan: Plan, most_points: int) -> dict[str, Any]:
+    keys = ("upper_mtbf", "lower_mtbf", "producer_risk", "consumer_risk")
+    shape = shapes.outline(plan)
+    return {key: getattr(plan, key) for key in (*keys, "max_exposure", "max_failures")} | {
+        "accept_line": _thinned(shape.accept_line, most_points),
+        "reject_line": _thinned(shape.reject_line, most_points),
+    }
+
+
+def _picture(test: LiveTest, state: State, most_points: int) -> dict[str, Any]:
+    if isinstance(test.spec.plan, Plan):
+        return {"staircase": _thinned(shapes.staircase(state, test.failures()), most_points)}
+    lives = test.lives()
+    if isinstance(test.spec.plan, LifePlan) and state.weibull:
+        return {"paper": _thinned(_paper(lives), most_points)}
+    return {"bands": to_plain(shapes.age_bands(lives))}
+
+
+def _paper(lives: list[Life]) -> shapes.Points:
+    """The failures on Weibull paper, as (age, height)."""
+    used = [(life.time, life.failed, life.count) for life in lives if life.time > 0]
+    points = plotting_points(make_sample(*zip(*used, strict=True)), "benard")
+    return list(zip(points.times.tolist(), points.heights.tolist(), strict=True))
+
+
+def _stations(test: LiveTest) -> list[tuple[Any, ...]]:
+    """Of very many, those that need attention."""
+    stations = test.stations()
+    if len(stations) > MOST_STATIONS:
+        waited_for = set(test.state().waiting_for)
+        stations.sort(key=lambda s: (_URGENCY.index(s.status), s.name not in waited_for))
+    return [(s.name, s.status, s.hours, s.failures, s.last_heard) for s in stations[:MOST_STATIONS]]
+
+
+def _thinned(points: Sequence[_T], most: int) -> list[_T]:
+    """An even choice that keeps the first point and the last two."""
+    return [*points[: -2 : len(points) // most + 1], *points[-2:]]

@@ -1,0 +1,97 @@
+"""What a test's pictures show, as plain numbers. The dashboard and the report both draw these."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ..core.plans.risk import most_open_failures
+from ..core.plans.table import Plan
+from ..core.state import FailureView, Life, State
+
+Points = list[tuple[float, float]]
+
+_AGE_CLASSES = 200
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A plan as (exposure, failures): the table's points, and the lines through them.
+
+    Both lines end in the same corner.
+    """
+
+    accepts: Points
+    rejects: Points
+    accept_line: Points
+    reject_line: Points
+
+
+@dataclass(frozen=True)
+class Band:
+    """`count` units of about the same age."""
+
+    age: float
+    count: int
+    failed: bool
+
+
+def outline(plan: Plan) -> Outline:
+    rows = plan.boundaries[: most_open_failures(plan) + 1]
+    accepts: Points = [(row.accept_at or plan.max_exposure, row.failures) for row in rows]
+    rejects: Points = [(row.reject_at, row.failures) for row in rows if row.reject_at]
+    corner = (accepts[-1][0], len(rows))
+    return Outline(accepts, rejects, [*accepts, corner], _reject_line(rejects, corner))
+
+
+def judged_totals(state: State) -> tuple[float, int]:
+    """Exposure and failures: those of the verdict, if there is one, though counting goes on."""
+    totals = state.decision or state
+    return totals.exposure, totals.failures
+
+
+def judged_mtbf(state: State) -> float | None:
+    """The estimate that `mtbf_limits` belong to."""
+    if state.decision and state.mtbf_limits and state.mtbf_limits.exact:
+        exposure, failures = judged_totals(state)
+        return exposure / failures if failures else None
+    return state.mtbf
+
+
+def judged_failures(state: State, failures: Iterable[FailureView]) -> list[FailureView]:
+    """Those that count, up to the verdict, in the order in which they happened."""
+    counted = sorted((f for f in failures if not f.discounted), key=lambda f: f.exposure)
+    return counted[: judged_totals(state)[1]]
+
+
+def staircase(state: State, failures: Iterable[FailureView]) -> Points:
+    """From the origin, by the top of each step, to where the test stands or was decided.
+
+    Between two points it runs level first, and then up.
+    """
+    exposure, count = judged_totals(state)
+    steps = enumerate(judged_failures(state, failures), 1)
+    return [(0, 0), *((min(f.exposure, exposure), r) for r, f in steps), (exposure, count)]
+
+
+def age_bands(lives: Iterable[Life]) -> list[Band]:
+    """The oldest first. Ages that a picture cannot tell apart are merged, at the lowest of them."""
+    ordered = sorted(lives, key=lambda life: -life.time)
+    width = ordered[0].time / _AGE_CLASSES if ordered else 0
+    bands: dict[tuple[int, bool], Band] = {}
+    for life in ordered:
+        key = (round(life.time / width) if width else 0, life.failed)
+        before = bands[key].count if key in bands else 0
+        bands[key] = Band(life.time, before + life.count, life.failed)
+    return list(bands.values())
+
+
+def _reject_line(rejects: Points, corner: tuple[float, float]) -> Points:
+    """Through the table's points, and on to both ends without changing a whole count's side."""
+    if not rejects:
+        return [(0, corner[1]), corner]
+    (first, lowest), (last, _) = rejects[0], rejects[-1]
+    if len(rejects) > 1:
+        first_step, last_step = rejects[1][0] - first, last - rejects[-2][0]
+    else:
+        first_step = last_step = corner[0] - last
+    start = lowest - first / max(first_step, first)
+    return [(0, start), *rejects, (min(last + last_step, corner[0]), corner[1]), corner]
