@@ -42,6 +42,14 @@ def delimited_rows(text: str, delimiter: str) -> Iterator[Row]:
         ) from None
 
 
+def with_empty_cells(rows: list[Row], text: str) -> list[Row]:
+    """In a table of one column, `""` is how programs tell a missing value from an empty row."""
+    lines = enumerate(io.StringIO(text, newline=None), 1)
+    first = rows[0].number if rows else len(text)
+    empty = [Row(n, [None], 1) for n, line in lines if line.strip() == '""' and n > first]
+    return sorted([*rows, *empty], key=lambda row: row.number)
+
+
 def _are_rows(lines: list[str], delimiter: str, width: int) -> bool:
     """Whether lines that quotation marks have joined each look like a whole row with a figure."""
     figure = re.compile(rf"(^|{re.escape(delimiter)}) *[\d.,]+ *($|{re.escape(delimiter)})")

@@ -36,7 +36,7 @@ class Figure(NamedTuple):
 def read_figure(cell: Cell) -> Figure | None:
     if isinstance(cell, float):
         return Figure(cell, cell)
-    if not isinstance(cell, str) or len(cell) > _MAX_LENGTH:
+    if not isinstance(cell, str) or not 0 < len(cell) <= _MAX_LENGTH:
         return None
     text = cell if cell.isascii() else _in_ascii(cell)
     if text.isascii() and text.isdigit():
@@ -67,13 +67,18 @@ def read_numbers(
     cells: Sequence[Cell],
     figures: Sequence[Figure | None],
     given: DecimalMark | None,
-    mark_elsewhere: Callable[[], DecimalMark | None],
+    mark_elsewhere: Callable[[Cell], DecimalMark | None],
 ) -> list[float | None]:
-    """A column's values. For `45.000` the column decides, and failing that the rest of the file."""
+    """A column's values. For `45.000` the column decides, and failing that the rest of the file.
+
+    `mark_elsewhere` is given the first cell in doubt.
+    """
     mark = given
-    if not mark and any(f and None not in f[:2] and f.point != f.comma for f in figures):
+    pairs = zip(cells, figures, strict=True)
+    doubtful = (cell for cell, f in pairs if f and None not in f[:2] and f.point != f.comma)
+    if not mark and (first := next(doubtful, None)):
         shown = marks_shown(figures)
-        mark = mark_elsewhere() if not shown else shown.pop() if len(shown) == 1 else None
+        mark = mark_elsewhere(first) if not shown else shown.pop() if len(shown) == 1 else None
     values: list[float | None] = []
     for index, (cell, figure) in enumerate(zip(cells, figures, strict=True)):
         try:

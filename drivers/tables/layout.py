@@ -8,21 +8,18 @@ from itertools import islice
 from typing import NamedTuple
 
 from ...core.errors import InputError
-from .cells import Cell, Grid, Row, as_text, folded, quoted
+from .cells import Cell, Grid, Row, as_text
 from .columns import Column, match_columns
 from .decoding import decode_leniently
-from .delimited import DELIMITERS, delimited_rows, take_declaration
+from .delimited import DELIMITERS, delimited_rows, take_declaration, with_empty_cells
 from .figures import is_figure
 from .json_lines import is_json, json_grid
 from .options import TableOptions
+from .summaries import without_summaries
 from .units import known_unit
 from .workbook import is_workbook, workbook_grids
 
 _HEADER_WITHIN = 200
-_SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum|summe|gesamt\w*|insgesamt|mean|average|median|mittelwert"
-    r"|durchschnitt)\b.*|(min|max)(imum)?:?"
-)
 
 
 class _Score(NamedTuple):
@@ -56,6 +53,8 @@ def find_layout(data: bytes, options: TableOptions, columns: Sequence[Column]) -
         text, declared = take_declaration(text)
         delimiter = options.delimiter or declared or finder.best_delimiter(text)
         grid = Grid(list(delimited_rows(text, delimiter)), delimiter)
+        if all(len(row.cells) == 1 for row in grid.rows):
+            grid = replace(grid, rows=with_empty_cells(grid.rows, text))
     if not grid.rows:
         raise InputError("the file is empty")
     if _is_bare_list(grid) and columns and not options.columns:
@@ -89,14 +88,17 @@ class _Finder:
         return index, best
 
     def best_delimiter(self, text: str) -> str:
-        def merit(delimiter: str) -> tuple[bool, int, bool, int]:
+        def merit(delimiter: str) -> tuple[bool, bool, int, bool, int]:
             rows = _first_rows(delimited_rows(text[:200_000], delimiter))
             index, score = self.best_header(rows)
             # "Laufzeit in h" and "Laufzeit, h" are one name each.
             cells = rows[index].cells if rows else []
             cuts_name = delimiter == "," and len(cells) == 2 and known_unit(as_text(cells[1]))
             likely = not (delimiter == " " or cuts_name)
-            return score.has_required, score.known_names, likely, score.filled
+            # A space parts the words of any name. It is the delimiter only if the rows agree.
+            below = (len(row.cells) for row in rows[index + 1 :])
+            possible = delimiter != " " or len(cells) in below
+            return possible, score.has_required, score.known_names, likely, score.filled
 
         return max(DELIMITERS, key=merit)
 
@@ -138,9 +140,7 @@ def _is_bare_list(grid: Grid) -> bool:
 def _trimmed(grid: Grid, header: Row, rows: list[Row]) -> Layout:
     body = [row for row in rows if row.cells != header.cells and not _is_remark(row.cells)]
     units = body.pop(0).cells if body and _is_units(body[0].cells) else []
-    notes: list[str] = []
-    while len(body) > 1 and (label := _footer_label(body, header)):
-        notes.insert(0, f"Row {body.pop().number} ({quoted(label)}) is left out: it is no data.")
+    body, notes = without_summaries(body, header)
     for row in body:
         # In a workbook that is a remark beside the table. In text, the cells may have slipped.
         if grid.delimiter and len(row.cells) > header.width:
@@ -166,21 +166,8 @@ def _is_remark(cells: list[Cell]) -> bool:
 
 def _is_units(cells: list[Cell]) -> bool:
     texts = [as_text(cell) for cell in cells if cell is not None]
-    if any(map(is_figure, cells)):
+    if not texts or any(map(is_figure, cells)):
         return False
     # A lone F or S is the status of a row whose time is missing.
     units = [t for t in texts if (known_unit(t) and t not in "FSNC") or t[0] + t[-1] in "[] ()"]
-    return bool(units) or set(texts) <= {"-", "–"}
-
-
-def _footer_label(body: list[Row], header: Row) -> Cell:
-    """The only words of a last row such as "Total, 690, 5", or a sentence below the table."""
-    cells = body[-1].cells
-    words = [c for c in cells if not (c is None or is_figure(c) or known_unit(as_text(c)))]
-    if len(words) != 1:
-        return None
-    text = folded(words[0])
-    sentence = len(cells) == 1 < len(header.cells) and text.count(" ") > 2 and text[0].isalpha()
-    if not (sentence or _SUMMARY.fullmatch(text)):
-        return None
-    return None if any(words[0] in row.cells for row in body[:-1]) else words[0]
+    return bool(units) or not "".join(texts).strip("-–=:")

@@ -1,10 +1,15 @@
 """Tables of unit lives, for Weibull analysis, success runs and accelerated tests."""
 
+import math
+from itertools import pairwise
+
 from ...core.errors import InputError
 from ...core.life.demonstration import NEVER_ALLOWABLE, Run
 from ...core.life.sample import Sample, make_sample
 from ...core.life.stress_models import StressModel
-from .columns import Column
+from .cells import Cell
+from .columns import Column, splits
+from .figures import read_figure
 from .quantities import (
     FAILED_NAMES,
     NEUTRAL_NAMES,
@@ -20,6 +25,7 @@ from .statuses import look_like_statuses
 from .table import Table
 
 _TALLIES = ("failures", "ausfaelle")
+_SUSPENSION_TALLIES = {*" ".join(SUSPENDED_NAMES).split(), "suspensions", "survivors", "runouts"}
 # These may also number the rows, or be a frequency in Hz.
 _VAGUE_COUNTS = "units freq frequency n prueflinge stueck"
 
@@ -28,10 +34,12 @@ LIFE_COLUMNS = (
         "time",
         "the age at failure or suspension",
         "time times life lifetime age hours runtime operatingtime operatinghours testtime duration "
-        "timetofailure failuretime ttf cycles cyclestofailure km mileage miles distance | t",
+        "timetofailure hourstofailure failuretime stateendtime ttf cycles cyclestofailure km "
+        "mileage miles distance | t",
         "laufzeit lebensdauer ausfallzeit betriebszeit betriebsstunden stunden pruefzeit "
         "pruefdauer dauer alter zyklen lastwechsel lastspiele schaltspiele schaltzyklen "
-        "schaltungen laufleistung laufstrecke kilometer | zeit",
+        "schaltungen laufleistung laufstrecke kilometer laufzeitbisausfall zeitbisausfall "
+        "zyklenbisausfall zyklenzahl lastwechselzahl lastspielzahl bruchlastspielzahl | zeit",
         required=True,
     ),
     Column(
@@ -43,7 +51,7 @@ LIFE_COLUMNS = (
     Column(
         "count",
         "the number of units in the row",
-        "count counts quantity qty numberofunits numberstate | units freq frequency n",
+        "count counts quantity qty numberofunits noofunits numberstate | units freq frequency n",
         "anzahl stueck stueckzahl menge haeufigkeit anzahlprueflinge anzahlteile | prueflinge",
     ),
 )
@@ -69,6 +77,10 @@ def sample_of(table: Table, failed_by_default: bool = True) -> Sample:
     times, counts = positives(table, "time"), _counts(table)
     if table.unit("time") in ("°C", "°F", "K"):
         raise table.error(0, "time", "a temperature is no age: give --time-column")
+    if len(times) > 3 and math.isclose(times[-1], sum(times[:-1])):
+        place = table.place(len(times) - 1)
+        table.notes.append(f"The time in {place} is the sum of all others: delete it if a total.")
+    _refuse_tallies(table)
     return make_sample(times, _failed(table, counts, failed_by_default), counts)
 
 
@@ -117,7 +129,7 @@ def _counts(table: Table) -> list[float]:
     counts = table.filled("count", values)
     if 0 in counts:
         raise table.error(counts.index(0), "count", "must be 1 or more; delete the row")
-    numbering = len(counts) > 2 and counts == list(range(1, len(counts) + 1))
+    numbering = len(counts) > 2 and all(b == a + 1 for a, b in pairwise(counts))
     hertz = match.name.startswith("freq") and (match.unit or set(counts) == {counts[0]} != {1})
     vague = match.name in _VAGUE_COUNTS.split() and (numbering or hertz)
     if vague and "count" not in table.options.columns:
@@ -127,6 +139,31 @@ def _counts(table: Table) -> list[float]:
             f"--count-column {name!r} if it does, or else --count-column none"
         )
     return counts
+
+
+def _refuse_tallies(table: Table) -> None:
+    """A row is of failed units or of suspended ones. One that counts both is neither."""
+    suspects: list[tuple[str, list[Cell], str]] = []
+    if "count" not in table.found.keys() | table.options.columns.keys():
+        suspects += [
+            (name, cells, "--count-column none")
+            for name, cells in table.unused().items()
+            if _SUSPENSION_TALLIES.intersection(dict(splits(name)))
+        ]
+    match = table.match("failed")
+    if match and match.name in _TALLIES and not table.options.failed_values:
+        suspects.append((table.name("failed"), table.cells("failed"), "--failed-value"))
+    for name, cells, flag in suspects:
+        if any(map(_is_several, cells)):
+            raise InputError(
+                f"{table.source}: the column {name!r} seems to count units: give failed and "
+                f"suspended units rows of their own, with the columns 'failed' and 'count'; "
+                f"or if it does not, give {flag}"
+            )
+
+
+def _is_several(cell: Cell) -> bool:
+    return (figure := read_figure(cell)) is not None and (figure.point or 0) > 1
 
 
 def _failed(table: Table, counts: list[float], default: bool) -> list[bool]:

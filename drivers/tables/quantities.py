@@ -7,6 +7,9 @@ from .columns import Column, splits
 from .statuses import Sense
 from .table import Table
 
+# A column that has no unit, and no value below this, may well be in kelvin.
+_KELVIN_FROM = 230
+
 TEMPERATURE = Column(
     "temp_c",
     "the temperature",
@@ -16,8 +19,8 @@ TEMPERATURE = Column(
 
 # Names under which "yes" means a failure, a suspension, or either.
 FAILED_NAMES = (
-    "failed failure fail isfailed hasfailed broken defective",
-    "ausfall ausgefallen defekt bruch gebrochen kaputt",
+    "failed failure fail isfailed isfailure hasfailed failedyn failedyesno broken defective",
+    "ausfall ausfalljn ausfalljanein ausgefallen defekt bruch gebrochen kaputt",
 )
 SUSPENDED_NAMES = (
     "censored iscensored rightcensored suspended suspension survived runout running intact ok "
@@ -66,6 +69,8 @@ def temperatures(table: Table, key: str) -> list[float]:
     for index, value in enumerate(values):
         if value <= ABSOLUTE_ZERO_C:
             raise table.error(index, key, f"must be above absolute zero, not {value:g} °C")
+    if not table.unit(key) and min(values, default=0) > _KELVIN_FROM:
+        table.notes.append(f"{table.name(key)!r} is read in °C. For kelvin, add [K] to its name.")
     return values
 
 

@@ -1,5 +1,6 @@
 """Columns that say whether a unit failed."""
 
+import re
 from collections.abc import Sequence
 from typing import Literal
 
@@ -12,13 +13,13 @@ Sense = Literal["failed", "suspended", "unknown"]
 _YES = "1 true t yes y ja j wahr w x ✓ ✔"
 _NO = "0 false no n nein falsch"
 _FAILED = (
-    "f failed fail failure broken defective dead nok notok "
-    "ausfall ausgefallen defekt kaputt bruch gebrochen fehler nio"
+    "f failed fail failure broken defective dead nok notok uncensored "
+    "ausfall ausgefallen defekt kaputt bruch gebrochen fehler nio unzensiert"
 )
 _SUSPENDED = (
     "s c suspended suspension censored rightcensored survived survivor running runout ok pass "
     "passed intact nofailure notfailed zensiert suspendiert ueberlebt durchlaeufer intakt laeuft "
-    "io bestanden keinausfall nichtausgefallen"
+    "io bestanden keinausfall nichtausgefallen ohneausfall laeuftnoch stillrunning"
 )
 _ANSWERS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _OUTCOMES = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys(_SUSPENDED.split(), False)
@@ -26,7 +27,7 @@ _NOISE = str.maketrans("", "", " .-_")
 
 
 def read_statuses(
-    cells: Sequence[Cell], sense: Sense, failed_values: Sequence[str]
+    cells: Sequence[Cell], sense: Sense, failed_values: Sequence[str], header: str = ""
 ) -> list[bool | None]:
     """True for a failure, and None for an empty cell that may mean either."""
     words = _words(cells)
@@ -35,6 +36,8 @@ def read_statuses(
         if wanted.isdisjoint(words) and len(set(words)) > 1:
             raise CellError(0, f"no cell of this column is {failed_values[0]!r} (--failed-value)")
         return [word in wanted for word in words]
+    legend = _legend(header)
+    words = [legend.get(word, word) for word in words]
     seen, answers = set(words), dict(_ANSWERS)
     if seen & {"t", "w"}:
         answers["f"] = False
@@ -67,6 +70,23 @@ def look_like_statuses(cells: Sequence[Cell], assumed: bool) -> bool:
     ):
         return True
     return len(words) > 1 and words - known <= {""} and len(known) <= 2
+
+
+def _legend(header: str) -> dict[str, str]:
+    """The codes that a header such as "status (1 = failed)" explains, with 0 and 1 as opposites."""
+    legend: dict[str, str] = {}
+    says_yes: dict[str, bool] = {**_OUTCOMES, **_ANSWERS}
+    for pair in re.findall(r"([^,;/=()\[\]]+)=([^,;/=()\[\]]+)(?=[,;/)\]]|$)", header[:200]):
+        code, meaning = (_word(part.strip() or None) for part in pair)
+        if meaning.isdigit():
+            code, meaning = meaning, code
+        if code and meaning in says_yes and not meaning.isdigit():
+            legend[code] = meaning
+    for code, other in ("01", "10"):
+        if word := legend.get(code):
+            opposites = ("yes", "no") if word in _ANSWERS else ("failed", "suspended")
+            legend.setdefault(other, opposites[says_yes[word]])
+    return legend
 
 
 def _words(cells: Sequence[Cell]) -> list[str]:

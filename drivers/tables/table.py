@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from .cells import Cell, CellError, as_text, quoted
 from .columns import Column, Match, describe, match_columns, named_position, splits
 from .decoding import ENCODING_HINT, UNDECODED
-from .figures import is_figure, marks_shown, read_figure, read_numbers
+from .figures import Figure, is_figure, marks_shown, read_figure, read_numbers
 from .layout import Layout, find_layout
 from .moments import read_moments, with_date
 from .options import NO_COLUMN, DecimalMark, TableOptions, column_flag
@@ -101,13 +101,13 @@ class Table:
                 if figure.unit != (unit := self.unit(key)):
                     raise self.error(index, key, f"{quoted(cells[index])} is not in {unit}")
         with self._placing(key):
-            return read_numbers(cells, figures, self.options.decimal, self._decimal_mark)
+            return self._values(key, cells, figures)
 
     def statuses(self, key: str, sense: Sense) -> list[bool | None]:
         if not self.match(key):
             return [None] * len(self)
         with self._placing(key):
-            return read_statuses(self.cells(key), sense, self.options.failed_values)
+            return read_statuses(self.cells(key), sense, self.options.failed_values, self.name(key))
 
     def moments(self, key: str, date_key: str | None = None) -> list[float | None]:
         """Unix seconds. The day may stand in a column of its own, under `date_key`."""
@@ -117,7 +117,7 @@ class Table:
         figures = [read_figure(cell) for cell in cells]
         numeric = [cell if figure else None for cell, figure in zip(cells, figures, strict=True)]
         with self._placing(key):
-            numbers = read_numbers(numeric, figures, self.options.decimal, self._decimal_mark)
+            numbers = self._values(key, numeric, figures)
             # Under "time in min", figures are minutes.
             unit_s = SECONDS.get(self.unit(key) or "")
             cells = [
@@ -171,6 +171,22 @@ class Table:
         headless = any(map(is_figure, self._layout.header.cells))
         fix = "add a header row" if headless else f"name it with {flag}"
         return InputError(f"{self.source}: no column {what} among {names}: {fix}{hint}")
+
+    def _values(
+        self, key: str, cells: list[Cell], figures: list[Figure | None]
+    ) -> list[float | None]:
+        def mark_elsewhere(cell: Cell) -> DecimalMark | None:
+            # A file may mix two customs, and the error would be a factor of 1000.
+            mark = self._decimal_mark()
+            if not mark or self.is_json:
+                return mark
+            if self.unit(key) == "cycles" and ("," if mark == "comma" else ".") in as_text(cell):
+                return None
+            note = f"{quoted(cell)} is read with a decimal {mark}: if wrong, give --decimal."
+            self.notes += [] if note in self.notes else [note]
+            return mark
+
+        return read_numbers(cells, figures, self.options.decimal, mark_elsewhere)
 
     def _decimal_mark(self) -> DecimalMark | None:
         """What the file's other figures show, or else what its format implies."""

@@ -47,6 +47,13 @@ def read(tmp_path):
         "time,failed,count\n1045.5,1,1\ntime,failed,count\n70,0,2\n",
         'time,failed,count,note\n1045.5,1,1,"bent, then\nbroke"\n70\0,0,2,5" long\n\x1a',
         GERMAN + "Summe Laufzeit;1115,5;;3\r\nErstellt am Montag von Hand\r\n",
+        "| time | failed | count |\n|---|:-:|---|\n| 1045.5 | 1 | 1 |\n| 70 | 0 | 2 |\n",
+        "Zyklen bis Ausfall;Ausfall j/n;Anzahl\n1045,5;j;1\n70;n;2\n",
+        "Number in State,State F or S,State End Time\n1,F,1045.5\n2,S,70\n",
+        "time,status (0 = failed),No. of units\n1045.5,0,1\n70,1,2\n",
+        "Laufzeit;Ausfall (ja=0);Anzahl\n1045,5;0;1\n70;1;2\n",
+        "Laufzeit;Status (A=Ausfall, D=Durchläufer);Anzahl\n1045,5;A;1\n70;D;2\n",
+        "lot,time,failed,count\na,1045.5,1,1\nSubtotal,1045.5,1,1\nb,70,0,2\nStd. dev.,9\n",
         '{"time": 1045.5, "failed": true, "count": 1}\n\n{"count": 2, "time": 70, "failed": false}',
         '// lives\n[{"time": "1045.5", "failed": 1, "n": 1},\n{"time": 70, "failed": 0, "n": 2}]',
         *(GERMAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")),
@@ -72,8 +79,14 @@ def test_the_same_table_in_many_forms(read, content):
         ("time;Temperatur\n45.000;23,5\n", [45_000]),
         ("time,failed\n45.125,1\n", [45.125]),
         ('time,load\n45.000,"1,5"\n', [45_000]),
+        ("Zyklen;Last\n45.000;8,5\n", [45_000]),
         ('{"time": "45.125"}', [45.125]),
         ("time,tester\n45,Max\n70,Max\n", [45, 70]),
+        ("time,tester\n45,Eva\n70,Max\n", [45, 70]),
+        ("time,note\n45,\n70,total failure\n", [45, 70]),
+        ("time,note\n45,\n70,\n115,Total hours\n", [45, 70]),
+        ("id,time\na,45\nb,70\nMin,45\nMax,70\nStandardabweichung,17.7\n", [45, 70]),
+        ("Laufzeit bis Ausfall\n45\n70\n", [45, 70]),
     ],
 )
 def test_what_a_file_settles_itself(read, content, times):
@@ -84,6 +97,8 @@ def test_what_a_file_settles_itself(read, content, times):
     ("content", "flag", "options", "first"),
     [
         ("time\n45.000\n70\n", "--decimal", {"decimal": "comma"}, (45_000, 1, 1)),
+        ("cycles;load\n500,000;8,5\n", "--decimal", {"decimal": "point"}, (500_000, 1, 1)),
+        ("cycles,failed\n45.000,1\n", "--decimal", {"decimal": "comma"}, (45_000, 1, 1)),
         ("Pos;time\n1.1;45.000\n", "--decimal", {"decimal": "point"}, (45, 1, 1)),
         ("Laufzeit,Ausfall\n45.000,ja\n", "--decimal", {"decimal": "comma"}, (45_000, 1, 1)),
         ('time,failed\n"45,000",1\n', "--decimal", {"decimal": "point"}, (45_000, 1, 1)),
@@ -97,6 +112,11 @@ def test_what_a_file_settles_itself(read, content, times):
         ("time,x\n45,runout\n", "--failed-column", {"columns": {"failed": "x"}}, (45, 0, 1)),
         ("time,n,failures\n45,9,1\n", "--failed-col", {"columns": {"count": "none"}}, (45, 1, 1)),
         ("n,time\n1,9\n2,8\n3,7\n", "--count-column", {"columns": {"count": "n"}}, (9, 1, 1)),
+        ("n,time\n7,9\n8,8\n9,7\n", "--count-column", {"columns": {"count": "none"}}, (9, 1, 1)),
+        ("time,runouts\n9,5\n", "--count-column", {"columns": {"count": "none"}}, (9, 1, 1)),
+        ("time,failures\n9,2\n", "counts? units.*--failed-v", {"failed_values": ("2",)}, (9, 1, 1)),
+        ("time,x\n45,still running\n", "--failed-col", {"columns": {"failed": "x"}}, (45, 0, 1)),
+        ("Weg bis Ende;x\n45;7\n", "--time-column", {"columns": {"time": "x"}}, (7, 1, 1)),
         ("time,frequency\n9,50\n", "--count-column", {"columns": {"count": "none"}}, (9, 1, 1)),
         ("hours,cycles\n45,9\n", "--time-column", {"columns": {"time": "cycles"}}, (9, 1, 1)),
         ("T in °C;Weg in m\n45;9\n", "--time-column", {"columns": {"time": "Weg"}}, (9, 1, 1)),
@@ -125,6 +145,10 @@ def test_an_ambiguity_names_the_flag_that_settles_it(read, content, flag, option
         ("time\n-4\n", "row 2, 'time': must be above 0"),
         ("time,failed\n,F\n45,F\n", "row 2, 'time': the value is missing"),
         ("id,time\na,45\nb\n", "row 3, 'time': the value is missing"),
+        ('time\n""\n45\n', "row 2, 'time': the value is missing"),
+        ('time\n45\n""\n', "row 3, 'time': the value is missing"),
+        ("Time at end;x\n45;7\n", "no column 'time'.* among 'Time at end', 'x'"),
+        ('{"": 1}', "no column 'time'"),
         ("time\n45\n####\n", "row 3.*not a number"),
         *((f"time\n{cell}\n", "row 2.*not a") for cell in ("nan", "inf", "1e999", "1_0", "10⁵")),
         *((f"time\n{cell}\n", "row 2.*not a") for cell in (">50", "1,23,456", "12:30", "#N/A")),
@@ -150,6 +174,22 @@ def test_an_ambiguity_names_the_flag_that_settles_it(read, content, flag, option
 def test_faults_name_their_place(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("km;load\n500,000;8,5\n", "'500,000' is read with a decimal comma"),
+        ("time,load\n45.000,8\n", "'45.000' is read with a decimal point"),
+        ("time\n45\n70\n95\n210\n", "The time in row 5 is the sum of all others"),
+        ("id,time\na,45\nTotal,45\n", "Row 3 ('Total') is left out"),
+    ],
+)
+def test_what_may_be_a_misreading_leaves_a_note(tmp_path, content, note):
+    (tmp_path / "a").write_text(content)
+    table = read_table(tmp_path / "a", None, LIFE_COLUMNS)
+    sample_of(table)
+    assert [text[: len(note)] for text in table.notes] == [note]
 
 
 def test_flags_that_do_not_fit_the_file(read):
