@@ -24,6 +24,15 @@ from .table_options import reading_notes, table_options
 Json = dict[str, Any]
 _FROST = f"Arrhenius' law does not hold below {models.ARRHENIUS_MIN_C:g} °C"
 
+_HEADINGS = {
+    "temp_c": "°C",
+    "delta_k": "Swing (K)",
+    "peak_c": "Peak (°C)",
+    "cycles_per_day": "Cycles a day",
+    "share": "Share",
+    "factor": "Factor",
+}
+
 
 @dataclass(frozen=True)
 class _Model:
@@ -37,7 +46,8 @@ class _Model:
 
 
 def _flag(name: str, text: str, **settings: Any) -> Any:
-    return click.option(name, type=float, help=text, show_default=True, **settings)
+    settings.setdefault("show_default", True)
+    return click.option(name, type=float, help=text, **settings)
 
 
 _SWINGS = (
@@ -58,7 +68,7 @@ _MODELS = (
     ),
     _Model(
         "coffin-manson",
-        "The factor of a larger temperature swing, or of any stress with a power law.",
+        "The factor of a larger swing, or of any power law.",
         models.coffin_manson,
         (SWING,),
         (*_SWINGS, _flag("--exponent", "Of the ratio of swings.", default=2.0)),
@@ -75,7 +85,12 @@ _MODELS = (
             _flag("--field-cycles-per-day", "Give both frequencies, or neither."),
             _flag("--test-cycles-per-day", "The frequency in the test."),
             _flag("--exponent", "Of the ratio of swings.", default=1.9),
-            _flag("--frequency-exponent", "Of the ratio of frequencies.", default=1 / 3),
+            _flag(
+                "--frequency-exponent",
+                "Of the ratio of frequencies.",
+                default=1 / 3,
+                show_default="1/3",
+            ),
             _flag("--activation-energy-ev", "For the peak temperatures.", default=0.122),
         ),
     ),
@@ -106,13 +121,13 @@ def _model_command(model: _Model) -> click.Command:
             None if field_life is None else positive("field_life", field_life) / found["factor"]
         )
         result = {"model": model.name, **given, **found, "field_life": field_life}
-        result |= {"test_time": length, "warnings": _warnings(given, found["factor"])}
+        result |= {"test_time": length, "warnings": _warnings(given, found)}
         (print_json if as_json else _show)(result)
 
     decorated: Callable[..., None] = run
     for flag in reversed(model.flags):
         decorated = flag(decorated)
-    return click.command(model.name, help=model.help)(decorated)
+    return click.command(model.name, help=model.help, short_help=model.help)(decorated)
 
 
 def _at_one_condition(model: _Model, given: Json) -> Json:
@@ -144,12 +159,14 @@ def _over_profile(model: _Model, given: Json, rows: list[tuple[float, dict[str, 
     return {"factor": factor, "profile": profile, "notes": notes}
 
 
-def _warnings(given: Json, factor: float) -> list[str]:
-    temperatures = [v for key, v in given.items() if key.endswith("_c") and v is not None]
+def _warnings(given: Json, found: Json) -> list[str]:
+    parts: list[Json] = found["profile"] or []
+    used = [given, *(part for part in parts if part["factor"] is not None)]
+    temperatures = [v for row in used for k, v in row.items() if k.endswith("_c") and v is not None]
     warnings: list[str] = []
     if min(temperatures, default=math.inf) < models.ARRHENIUS_MIN_C:
         warnings.append(f"{_FROST}: do not rely on this factor.")
-    if factor < 1:
+    if found["factor"] < 1:
         warnings.append("The factor is below 1: this test is milder than the field.")
     return warnings
 
@@ -160,7 +177,7 @@ def _show(result: Json) -> None:
     if profile := result["profile"]:
         show_table(
             out,
-            list(profile[0]),
+            [_HEADINGS[key] for key in profile[0]],
             ([(percent if k == "share" else number)(v) for k, v in row.items()] for row in profile),
         )
     if result["test_time"] is None:

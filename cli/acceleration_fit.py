@@ -24,7 +24,7 @@ from .table_options import reading_notes, table_options
 Json = dict[str, Any]
 
 
-@click.command()
+@click.command(short_help="An activation energy or an exponent, from test data.")
 @click.argument("file", type=FILE, required=False)
 @click.option(
     "--model",

@@ -81,5 +81,6 @@ def _show_rest(console: Console, result: Json) -> None:
         rows = [[in_unit(label, unit), number(field[name])] for name, label in lives.items()]
         if bounds := field.get("b10_bounds"):
             rows.insert(2, [f"B10, {percent(result['confidence'])} Fisher", span(bounds)])
-        show_table(console, ["In the field", f"{number(field[key])} {_LABELS[key]}"], rows)
+        level = f"{number(field[key])} °C" if key == "temp_c" else f"stress {number(field[key])}"
+        show_table(console, ["In the field", f"at {level}"], rows)
     show_remarks(console, result["notes"], result["warnings"])

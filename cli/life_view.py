@@ -1,5 +1,6 @@
 """What the life-data commands share in how they print."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -12,10 +13,12 @@ from ..core.text import number, printable
 from ..report.figure import chart_format
 from .plan_view import new_table, show_warnings
 
+_Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 
-def chart_option(what: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def chart_option(what: str) -> _Decorator:
     def check(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
         if path:
             chart_format(path)
@@ -24,9 +27,28 @@ def chart_option(what: str) -> Callable[[Callable[..., None]], Callable[..., Non
     return click.option("--chart", type=FILE, callback=check, help=f"Draw {what} (SVG, PNG, PDF).")
 
 
-confidence_option = click.option(
-    "--confidence", default=0.9, show_default=True, help="Of the two-sided bounds."
-)
+def share_option(name: str, text: str, default: float | None = None) -> _Decorator:
+    """A flag that takes 0.9 or 90%. Core checks the range."""
+
+    def read(_context: click.Context, _option: click.Parameter, given: str | None) -> float | None:
+        try:
+            # Moving the point keeps 99.9% exactly 0.999, which a division would not.
+            return None if given is None else float(re.sub(r"\s*%$", "e-2", given))
+        except ValueError:
+            raise click.BadParameter("write a share such as 0.9 or 90%") from None
+
+    return click.option(
+        name,
+        type=str,
+        metavar="SHARE",
+        default=default,
+        show_default=True,
+        callback=read,
+        help=text,
+    )
+
+
+confidence_option = share_option("--confidence", "Of the two-sided bounds.", 0.9)
 
 
 def percent(share: float) -> str:
@@ -39,16 +61,12 @@ def span(bounds: Interval | None, form: Callable[[float], str] = number) -> str:
     return f"{form(bounds.lower)} to {form(bounds.upper)}".replace("inf", "∞") if bounds else "–"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def in_unit(label: str, unit: str | None) -> str:
     return f"{label} ({printable(unit)})" if unit else label
 
 
-def show_title(console: Console, title: str) -> None:
-    console.print(Text(printable(title), style="bold"))
+def show_title(console: Console, title: str, *, spaced: bool = False) -> None:
+    console.print(Text("\n" * spaced + printable(title), style="bold"))
 
 
 def show_table(console: Console, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

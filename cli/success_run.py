@@ -1,6 +1,7 @@
 """`waldwatch success-run`: plan a zero-failure demonstration, or judge one from a file."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..core.life.success_run import prior_weight as weight_of_prior
 from ..drivers.tables.lives import RUN_COLUMNS, runs_of
 from ..drivers.tables.options import TableOptions
 from ..drivers.tables.table import read_table
-from .life_view import FILE
+from .life_view import FILE, share_option
 from .output import console, json_option, print_json
 from .success_run_view import show_success_run
 from .table_options import reading_notes, table_options
@@ -38,16 +39,20 @@ class _Flags:
 
 @click.command()
 @click.argument("file", type=FILE, required=False)
-@click.option("--reliability", type=float, help="At the required life, such as 0.9.")
-@click.option("--confidence", type=float, help="One-sided, such as 0.9.")
+@share_option("--reliability", "At the required life, such as 0.9 or 90%.")
+@share_option("--confidence", "One-sided, such as 0.9 or 90%.")
 @click.option("--units", type=int, help="How many units are tested.")
 @click.option("--life-ratio", type=float, help="Test length over required life.")
 @click.option("--shape", default=2.0, show_default=True, help="The assumed Weibull shape.")
 @click.option("--acceleration", default=1.0, show_default=True, help="The acceleration factor.")
 @click.option("--failures", type=int, help="Failures after the required life.  [default: 0]")
 @click.option("--required-life", type=float, help="In hours, km or cycles. Needed with FILE.")
-@click.option("--prior-reliability", type=float, help="Known from before, at 63.2% confidence.")
-@click.option("--prior-weight", type=float, help="How far that carries over, 0 to 1.  [default: 1]")
+@share_option("--prior-reliability", "Known from before, at 63.2% confidence.")
+@share_option(
+    "--prior-weight",
+    "How far that carries over: 1 identical, 0.75 slightly changed, 0.5 partly changed, "
+    "0.25 the same concept.",
+)
 @json_option
 @table_options(RUN_COLUMNS)
 def command(file: Path | None, as_json: bool, table_options: TableOptions, **given: Any) -> None:
@@ -55,11 +60,9 @@ def command(file: Path | None, as_json: bool, table_options: TableOptions, **giv
 
     FILE lists runs made so far: a column `time`, and optionally `count`, `acceleration` and
     `failed`. Give --confidence or --reliability to get the other, or both to get the further
-    testing needed.
+    testing needed: on 1 to 4 new units, on --units, or at --life-ratio.
     """
     flags = _Flags(**given)
-    if flags.prior_reliability is not None and flags.prior_weight is None:
-        flags = replace(flags, prior_weight=1.0)
     positive("acceleration", flags.acceleration)
     if flags.required_life is not None:
         positive("required_life", flags.required_life)
@@ -72,10 +75,10 @@ def command(file: Path | None, as_json: bool, table_options: TableOptions, **giv
 
 
 def _prior(flags: _Flags) -> float:
-    if flags.prior_weight is None:
+    if flags.prior_reliability is None and flags.prior_weight is None:
         return 0.0
-    if flags.prior_reliability is None:
-        raise InputError("--prior-weight needs --prior-reliability")
+    if flags.prior_reliability is None or flags.prior_weight is None:
+        raise InputError("give both --prior-reliability and --prior-weight, or neither")
     return weight_of_prior(flags.prior_reliability, flags.prior_weight)
 
 
@@ -104,8 +107,12 @@ def _plan(flags: _Flags, start: Demonstration) -> Json:
 
 
 def _judge(file: Path, options: TableOptions, flags: _Flags, start: Demonstration) -> Json:
-    if flags.units is not None or flags.life_ratio is not None:
-        raise InputError("FILE gives the units and their times: leave out --units and --life-ratio")
+    further = [flags.units, flags.life_ratio]
+    if None not in further or (further != [None, None] and not _has_target(flags)):
+        raise InputError(
+            "FILE gives the units and their times: leave out --units and --life-ratio, or plan "
+            "further testing with one of them, --reliability and --confidence"
+        )
     if flags.required_life is None:
         raise InputError("with FILE, give --required-life in the unit of its times")
     table = read_table(file, options, RUN_COLUMNS)
@@ -114,7 +121,8 @@ def _judge(file: Path, options: TableOptions, flags: _Flags, start: Demonstratio
         raise InputError(f"--failures is {flags.failures}, but {file} has {failures}")
     done = replace(start, runs=runs, failures=failures or start.failures)
     reliability, confidence = flags.reliability, flags.confidence
-    found: Json = {"units": sum(run.units for run in runs), "unit": table.unit("time")}
+    found: Json = {"units": sum(run.units for run in runs), "life_ratio": None}
+    found["unit"] = table.unit("time")
     if confidence is not None:
         unknown = "reliability" if reliability is None else "shown_reliability"
         values = {other.shape: other.reliability(confidence) for other in done.nearby_shapes()}
@@ -123,19 +131,33 @@ def _judge(file: Path, options: TableOptions, flags: _Flags, start: Demonstratio
         values = {other.shape: other.confidence(reliability) for other in done.nearby_shapes()}
     else:
         raise InputError("with FILE, give --confidence, --reliability, or both")
-    if reliability is not None and confidence is not None:
-        ratios = {
-            units: done.life_ratio_needed(reliability, confidence, units, flags.acceleration)
-            for units in _FURTHER_UNITS
-        }
+    if _has_target(flags):
         found["further_testing"] = [
             {"units": units, "life_ratio": ratio, "test_time": ratio * flags.required_life}
-            for units, ratio in ratios.items()
-            if ratio
+            for units, ratio in _further_runs(flags, done)
+            if units and ratio
         ]
     found[unknown] = values[done.shape]
     sensitivity = [{"shape": shape, unknown: value} for shape, value in values.items()]
     return _result(flags, done, found, unknown, sensitivity, reading_notes(table))
+
+
+def _has_target(flags: _Flags) -> bool:
+    return flags.reliability is not None and flags.confidence is not None
+
+
+def _further_runs(flags: _Flags, done: Demonstration) -> list[tuple[float, float]]:
+    """The choices of new units and their life ratio."""
+    solve = partial(
+        done.solve,
+        reliability=flags.reliability,
+        confidence=flags.confidence,
+        acceleration=flags.acceleration,
+    )
+    if flags.life_ratio is not None:
+        return [(solve(life_ratio=flags.life_ratio), flags.life_ratio)]
+    choices = _FURTHER_UNITS if flags.units is None else (flags.units,)
+    return [(units, solve(units=units)) for units in choices]
 
 
 def _result(

@@ -7,7 +7,7 @@ import click
 
 from ..core.errors import InputError
 from ..core.life.analysis import Analysis, Prediction, analyse
-from ..core.life.ranks import Positions
+from ..core.life.ranks import Positions, plotting_points
 from ..core.life.sample import ungroup
 from ..core.life.weibull import Method
 from ..drivers.tables.lives import LIFE_COLUMNS, sample_of
@@ -18,7 +18,7 @@ from ..report.weibull_chart import weibull_chart
 from .life_view import FILE, chart_option, confidence_option, show_remarks
 from .output import console, json_option, print_json
 from .table_options import reading_notes, table_options
-from .weibull_view import show_analysis, show_predictions
+from .weibull_view import show_analysis, show_points, show_predictions
 
 
 @click.command()
@@ -43,6 +43,7 @@ from .weibull_view import show_analysis, show_predictions
 @click.option("--units", type=int, help="How many units --at is about.  [default: all]")
 @click.option("--group-size", type=int, help="Sudden death: each row is a group of so many units.")
 @click.option("--production", type=int, help="The rows are field failures out of so many units.")
+@click.option("--points", "with_points", is_flag=True, help="List the failures' ranks and shares.")
 @chart_option("Weibull paper")
 @json_option
 @table_options(LIFE_COLUMNS)
@@ -51,6 +52,7 @@ def command(
     ages: tuple[float, ...],
     units: int | None,
     group_size: int | None,
+    with_points: bool,
     chart: Path | None,
     as_json: bool,
     table_options: TableOptions,
@@ -68,17 +70,25 @@ def command(
     sample = sample_of(table)
     analysis = analyse(sample if group_size is None else ungroup(sample, group_size), **choices)
     predictions = [analysis.predict(age, units) for age in ages]
+    points = _points(analysis) if with_points else None
     unit, notes = table.unit("time"), reading_notes(table)
     if chart:
         save_figure(weibull_chart(analysis, unit=unit, title=file.name), chart)
     if as_json:
-        more = {"group_size": group_size, "unit": unit, "notes": notes}
+        more = {"points": points, "group_size": group_size, "unit": unit, "notes": notes}
         print_json(_as_json(analysis, predictions) | more)
         return
     out = console()
     show_analysis(out, analysis, unit)
+    show_points(out, points or [], unit)
     show_predictions(out, analysis, predictions, unit)
     show_remarks(out, notes, analysis.warnings)
+
+
+def _points(analysis: Analysis) -> list[dict[str, float]]:
+    points = plotting_points(analysis.sample, analysis.positions)
+    rows = zip(points.times.tolist(), points.ranks.tolist(), points.shares.tolist(), strict=True)
+    return [{"time": time, "rank": rank, "share_failed": share} for time, rank, share in rows]
 
 
 def _as_json(analysis: Analysis, predictions: list[Prediction]) -> dict[str, object]:
@@ -91,6 +101,7 @@ def _as_json(analysis: Analysis, predictions: list[Prediction]) -> dict[str, obj
         "b10": life.b10,
         "median_life": life.life(0.5),
         "mean_life": life.mean_life,
+        "failure_rate": life.failure_rate,
         "phase": life.phase,
         "phase_is_significant": analysis.phase_is_significant,
         "method": fit.method,

@@ -50,6 +50,10 @@ def stress_chart(
             x, y = np.array(spots).T
             axes.plot(x, y, marker, color=INK if failed else ACCENT, mfc=face, ms=5, label=name)
     lives = [float(time) for level in levels for time in level.sample.times]
+    if field is not None:
+        # The bounds in the field are what the test was run for, so they must be on the paper.
+        reach, median = fit.life_bounds(field, 0.5, confidence), fit.life_at(field).life(0.5)
+        lives += [max(reach.lower, median / 100), min(reach.upper, median * 100)]
     _finish(axes, fit, grid, lives, unit, stress_name)
     return figure
 

@@ -1,1 +1,42 @@
 """Life data: success run, Weibull analysis and acceleration."""
+
+from .acceleration import arrhenius, coffin_manson, norris_landzberg, over_profile
+from .analysis import Analysis, analyse
+from .bounds import Interval
+from .checks import NoEstimateError
+from .demonstration import Demonstration, Run
+from .distribution import Weibull
+from .ranks import plotting_points
+from .sample import Sample, make_sample, ungroup
+from .stress_fit import StressFit, fit_stress
+from .stress_levels import common_shape_p_value, split_levels
+from .stress_models import KnownLevel, compare_levels
+from .success_run import prior_weight
+from .weibull import WeibullFit, fit_weibull
+
+__all__ = [
+    "Analysis",
+    "Demonstration",
+    "Interval",
+    "KnownLevel",
+    "NoEstimateError",
+    "Run",
+    "Sample",
+    "StressFit",
+    "Weibull",
+    "WeibullFit",
+    "analyse",
+    "arrhenius",
+    "coffin_manson",
+    "common_shape_p_value",
+    "compare_levels",
+    "fit_stress",
+    "fit_weibull",
+    "make_sample",
+    "norris_landzberg",
+    "over_profile",
+    "plotting_points",
+    "prior_weight",
+    "split_levels",
+    "ungroup",
+]

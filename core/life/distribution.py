@@ -34,6 +34,11 @@ class Weibull:
         return exp_or_inf(math.log(self.scale) + math.lgamma(1 + 1 / self.shape))
 
     @property
+    def failure_rate(self) -> float | None:
+        """The exponential's constant hazard. Any other shape has none."""
+        return 1 / self.scale if self.shape == 1 else None
+
+    @property
     def phase(self) -> Phase:
         """The part of the bathtub curve."""
         return "random" if self.shape == 1 else "early" if self.shape < 1 else "wear-out"

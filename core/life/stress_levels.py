@@ -44,8 +44,8 @@ def split_levels(sample: Sample, levels: ArrayLike) -> list[Level]:
 def common_shape_p_value(levels: list[Level]) -> float | None:
     """The likelihood-ratio test of one shape against one for each level, all scales being free.
 
-    None unless two levels have a fit of their own. With r failures a level the plain statistic is
-    too large. Dividing it by r/(r − 1.3) brings false alarms back to about 5% in simulation.
+    None unless two levels have a fit of their own. With few failures the plain statistic is too
+    large, so it is divided by the levels' mean `_inflation`.
     """
     fits = [level.fit for level in levels if level.fit]
     if len(fits) < 2:
@@ -54,8 +54,19 @@ def common_shape_p_value(levels: list[Level]) -> float | None:
     shapes = [fit.shape for fit in fits]
     common = _common_shape(parts, min(shapes), max(shapes))
     gain = sum(fit.log_likelihood or 0.0 for fit in fits) - _height(parts, common)
-    inflation = sum(fit.failures / max(fit.failures - 1.3, 0.5) for fit in fits) / len(fits)
+    inflation = sum(_inflation(level.sample) for level in levels if level.fit) / len(fits)
     return _chi2_tail(2 * gain / inflation, len(fits) - 1)
+
+
+def _inflation(sample: Sample) -> float:
+    """r/(r − d) for r failures, with d chosen by simulation to keep false alarms near 5%.
+
+    d is 1.3 for a test that ends with a failure. For one that is stopped at a set time, it falls
+    with the share of units that failed.
+    """
+    ends_in_failure = sample.times[sample.failed].max() == sample.times.max()
+    share = 1.0 if ends_in_failure else sample.failures / sample.units
+    return sample.failures / max(sample.failures - 0.2 - 1.1 * share**2, 0.5)
 
 
 def _common_shape(parts: list[Likelihood], low: float, high: float) -> float:

@@ -44,6 +44,16 @@ def test_profiles_of_cycles(tmp_path):
     assert result["factor"] == pytest.approx(400 / (300 / 3.1178 + 100 * 24 ** (1 / 3)), rel=1e-5)
 
 
+def test_a_profile_with_peaks_in_frost_or_in_kelvin_is_remarked_on(tmp_path):
+    file = write_csv(tmp_path / "p.csv", "delta_k,peak_c,share", [20, 40], [-5, 60], [50, 50])
+    result = json_of(SOLDER, "--field-cycles-per-day 1 --profile", file)
+    assert "below 0 °C" in result["warnings"][0]
+    file = write_csv(tmp_path / "p.csv", "temperature,share", [328.15], [1])
+    assert "For kelvin, add [K]" in text_of(ARRHENIUS, "--profile", file)
+    file = write_csv(tmp_path / "p.csv", "temperature [K],share", [328.15], [1])
+    assert json_of(ARRHENIUS, "--profile", file)["factor"] == pytest.approx(77.645, abs=5e-4)
+
+
 @pytest.mark.parametrize(("field", "warning"), [(-5, "below 0 °C"), (130, "milder")])
 def test_doubtful_factors(field, warning):
     assert warning in json_of(ARRHENIUS, f"--field-temp-c {field}")["warnings"][0]

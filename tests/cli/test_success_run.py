@@ -3,6 +3,7 @@ import pytest
 from support.life_data import json_of, refusal_of, text_of, write_csv
 
 LIFE = "--required-life 100000"
+STRONG_PRIOR = "--prior-reliability 0.99 --prior-weight 1"
 
 
 @pytest.fixture
@@ -25,7 +26,8 @@ def runs(tmp_path):
             "reliability",
             0.89495,
         ),
-        ("--reliability 0.9 --confidence 0.9 --life-ratio 1 --prior-reliability 0.99", "units", 0),
+        ("--reliability 0.9 --confidence 0.9 --life-ratio 1 " + STRONG_PRIOR, "units", 0),
+        ("--reliability 99.9% --confidence 90% --life-ratio 1", "units", 2302),
     ],
 )
 def test_solves_for_what_is_left_out(flags, key, expected):
@@ -65,6 +67,17 @@ def test_further_testing(runs):
     assert "no further testing" in text_of("success-run", runs, flags, "0.9")
 
 
+def test_further_testing_of_a_chosen_size_or_length(runs):
+    def further(flags):
+        target = "--confidence 0.9 --reliability 0.95"
+        (row,) = json_of("success-run", runs, LIFE, target, flags)["further_testing"]
+        return row["units"], row["test_time"]
+
+    # What is lacking is worth 3.11682² = 9.71 units at the required life.
+    assert further("--life-ratio 1") == (10, 100_000)
+    assert further("--units 9") == pytest.approx((9, 311_682 / 3), abs=0.5)
+
+
 def test_rows_have_their_own_acceleration_and_failures(tmp_path):
     columns = [23, 115, 115], [3, 3, 1], [10, "", ""], "SSF"
     file = write_csv(tmp_path / "a.csv", "time,count,Raffungsfaktor,status", *columns)
@@ -82,7 +95,9 @@ def test_rows_have_their_own_acceleration_and_failures(tmp_path):
         ("--confidence 0.9 --units 4 --life-ratio 2 --failures 5", "5 failures among 4"),
         ("--confidence 0.9 --units 4 --life-ratio 2 --failures -1", "failures"),
         ("--confidence 0.9 --units 4 --life-ratio 2 --prior-weight 0.5", "--prior-reliability"),
-        ("--confidence 0.9 --units 4 --life-ratio 2 --prior-reliability 1", "prior_reliability"),
+        ("--confidence 0.9 --units 4 --life-ratio 2 --prior-reliability 0.9", "--prior-weight"),
+        ("--confidence 0.9 --units 4 --prior-reliability 1 --prior-weight 1", "prior_reliability"),
+        ("--confidence high --units 4 --life-ratio 2", "0.9 or 90%"),
         ("--confidence 0.9 --units 4 --life-ratio 2 --acceleration 0", "acceleration"),
         ("--confidence 0.9 --units 4 --life-ratio inf", "life_ratio"),
     ],

@@ -42,6 +42,19 @@ def test_sudden_death_by_groups(tmp_path):
     )
 
 
+def test_points_have_their_ranks_and_shares(tmp_path):
+    file = write_csv(tmp_path / "groups.csv", "time", [10, 14, 16, 18])
+    last = json_of("weibull", file, "--group-size 3 --points")["points"][-1]
+    assert last == pytest.approx({"time": 18, "rank": 6.057143, "share_failed": 5.757143 / 12.4})
+    assert "14 2.2 15.32%" in text_of("weibull", file, "--group-size 3 --points")
+
+
+def test_failures_expected_of_a_line_read_off_paper(tmp_path):
+    file = write_csv(tmp_path / "a.csv", "time", [140_000])
+    (at,) = json_of("weibull", file, "--shape 2 --at 26000 --units 1000")["at"]
+    assert round(at["expected_failures"]) == 34
+
+
 def test_expected_survivors(tmp_path):
     file = write_csv(tmp_path / "a.csv", "time,failed,count", [1000, 1000], "FS", [5, 495])
     (at,) = json_of("weibull", file, "--shape 1 --at 25000")["at"]
@@ -50,6 +63,8 @@ def test_expected_survivors(tmp_path):
         389,
         500,
     )
+    assert json_of("weibull", file, "--shape 1")["failure_rate"] == pytest.approx(1e-5)
+    assert "Failure rate: 1e-05" in text_of("weibull", file, "--shape 1")
     assert "778.8 221.2" in text_of("weibull", file, "--shape 1 --at 25000 --units 1000")
 
 

@@ -39,7 +39,7 @@ def test_very_many_points_are_thinned_but_keep_their_ends():
 
 def test_ages_beyond_any_axis_are_refused():
     with pytest.raises(InputError, match="cannot show"):
-        weibull_chart(analyse(make_sample([1e307, 1e308])))
+        weibull_chart(analyse(make_sample([1e107, 1e108])))
 
 
 @pytest.mark.parametrize("model", ["arrhenius", "power-law"])
@@ -54,3 +54,4 @@ def test_life_against_stress_is_a_straight_line_in_a_90_percent_band(model):
     shares = {round(fit.life_at(level).share_failed(life), 9) for level, life in edge}
     assert shares == {0.05, 0.95}
     assert levels[0] < 55
+    assert axes.get_ylim()[1] > fit.life_bounds(55, 0.5, 0.9).upper

@@ -116,10 +116,15 @@ def test_no_finite_joint_estimate(times, failed, levels):
         fit_stress(make_sample(times, failed), levels, "arrhenius")
 
 
-def p_value_of(lives):
-    return common_shape_p_value(
-        split_levels(make_sample(lives.ravel()), np.indices(lives.shape)[0].ravel())
-    )
+def p_value_of(lives, end=math.inf):
+    sample = make_sample(np.minimum(lives, end).ravel(), (lives < end).ravel())
+    return common_shape_p_value(split_levels(sample, np.indices(lives.shape)[0].ravel()))
+
+
+def test_the_shape_test_keeps_its_size_in_a_test_stopped_early():
+    rng = np.random.default_rng(5)
+    p_values = [p_value_of(rng.weibull(2, (3, 10)), end=0.6) for _ in range(600)]
+    assert 0.025 < np.mean([p < 0.05 for p in p_values if p is not None]) < 0.075
 
 
 def test_the_shape_test_keeps_its_size_and_finds_a_changed_mechanism():
