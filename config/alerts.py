@@ -22,6 +22,7 @@ WarningCode = Literal[
     "temperature",
     "trend",
     "config",
+    "on_verdict",
 ]
 # An event's type, a warning's code, or "verdict" for every ending and its revision. A recovery
 # cannot be chosen: it goes to whoever heard the warning.
@@ -37,6 +38,9 @@ Subject = Literal[
     WarningCode,
 ]
 
+# The fields of a verdict that a command gets. None of them holds free text.
+PLACEHOLDERS = ("test", "verdict", "reason", "exposure", "failures", "time", "id")
+
 _SCHEME = re.compile(r"([a-z][a-z0-9]{1,31})://\S", re.IGNORECASE)
 
 
@@ -50,7 +54,11 @@ _Tests = Annotated[tuple[str, ...], AfterValidator(_not_empty)]
 
 
 class AlertConfig(Section):
-    """One receiver. `tests=None` means all of them."""
+    """One receiver. `tests=None` means all of them.
+
+    Warnings that follow one another `group_within` seconds are one alert; None suits that to the
+    warning. A counter doubt is told once it has been open for `doubt_after` seconds.
+    """
 
     url: SecretStr
     name: str | None = Field(None, pattern=r"^[A-Za-z0-9_.-]{1,64}$")
@@ -62,7 +70,7 @@ class AlertConfig(Section):
         "disk",
     )
     tests: _Tests | None = None
-    group_within: Duration = 15.0
+    group_within: Duration | None = None
     doubt_after: Duration = 600.0
 
     @field_validator("url")

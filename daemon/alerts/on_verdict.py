@@ -1,0 +1,80 @@
+"""The command that runs on a verdict: at least once, and one verdict after the other."""
+
+import asyncio
+import logging
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...config.alerts import PLACEHOLDERS, OnVerdictConfig
+from ...drivers.program import run_program
+from ..board import Board
+from ..journal.rows import Position, StoredEvent
+from ..outbox import Outbox
+from .waiting import Reader, change, detached
+
+# A program that cannot be started is soon given up: days later, the bench may hold another lot.
+START_AGAIN_AFTER_S = (1.0, 4.0)
+
+_PLACEHOLDER = re.compile(rf"\{{({'|'.join(PLACEHOLDERS)})\}}")
+
+log = logging.getLogger(__name__)
+
+
+class OnVerdict:
+    def __init__(
+        self,
+        board: Board,
+        outbox: Outbox,
+        reader: str,
+        config: OnVerdictConfig,
+        folder: Path,
+        failed: Callable[[dict[str, Any], str], None],
+    ) -> None:
+        self._board, self._outbox, self._reader = board, outbox, reader
+        self._config, self._folder, self._failed = config, folder, failed
+        self._done = (outbox.position(reader) or Position(outbox.newest)).event
+
+    async def run(self) -> None:
+        reader, config = Reader(self._outbox), self._config
+        while True:
+            version = self._board.news.version
+            events = await reader.after(self._done)
+            for event in events:
+                if event.type in config.verdicts and config.covers(event.test):
+                    await self._act_on(event)
+                self._done = event.seq
+                self._outbox.save(self._reader, Position(self._done))
+            if not events:
+                await change(self._board.news, version, reader.patience_s)
+
+    async def _act_on(self, event: StoredEvent) -> None:
+        name = Path(self._config.command[0]).name
+        if why := await self._execute(event):
+            message = f"The command {name} failed on the verdict {event.type}: {why}."
+            log.error("%s: %s", event.test, message)
+            self._failed(event.data, f"{message} The bench may still be running.")
+        else:
+            log.info("%s: The command %s has run on the verdict %s.", event.test, name, event.type)
+
+    async def _execute(self, event: StoredEvent) -> str | None:
+        config, data = self._config, event.data
+        values = {key: str(data[key]) for key in PLACEHOLDERS}
+        call = partial(
+            run_program,
+            [_PLACEHOLDER.sub(lambda found: values[found[1]], part) for part in config.command],
+            self._folder,
+            {f"WALDWATCH_{key.upper()}": value for key, value in values.items()},
+            f"{event.text}\n".encode(),
+            config.timeout,
+        )
+        pauses = list(START_AGAIN_AFTER_S)
+        while True:
+            try:
+                return await asyncio.wrap_future(detached(call, "on_verdict"))
+            except OSError as error:
+                if not pauses:
+                    return f"it cannot be started ({error.strerror})"
+            await asyncio.sleep(pauses.pop(0))

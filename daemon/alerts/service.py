@@ -1,0 +1,51 @@
+"""All targets and the command, each on its own."""
+
+import asyncio
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ...config.alerts import AlertConfig, OnVerdictConfig
+from ..board import Board
+from ..outbox import Outbox
+from .on_verdict import OnVerdict
+from .register import COMMAND, enrol
+from .target import Target
+
+
+class Alerts:
+    """Make it before any test starts: a new target hears of all that happens from then on.
+
+    Make it even with nothing to tell, so that a target that was removed is known to be gone.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        outbox: Outbox,
+        alerts: Sequence[AlertConfig],
+        on_verdict: OnVerdictConfig | None,
+        folder: Path,
+    ) -> None:
+        readers = enrol(outbox, alerts, command=on_verdict is not None)
+        self._targets = [
+            Target(board, outbox, reader, alert, alert.name or f"alerts[{n}] ({alert.scheme})")
+            for n, (reader, alert) in enumerate(zip(readers, alerts, strict=True), 1)
+        ]
+        self._command = on_verdict and OnVerdict(
+            board, outbox, COMMAND, on_verdict, folder, self._command_failed
+        )
+
+    async def run(self) -> None:
+        """Until it is cancelled. What was under way then is done again by the next one."""
+        async with asyncio.TaskGroup() as tasks:
+            for target in self._targets:
+                tasks.create_task(target.gather(), name=f"gather for {target.label}")
+                tasks.create_task(target.deliver(), name=f"deliver to {target.label}")
+            if self._command:
+                tasks.create_task(self._command.run(), name="on_verdict")
+            await asyncio.Event().wait()
+
+    def _command_failed(self, verdict: dict[str, Any], message: str) -> None:
+        for target in self._targets:
+            target.command_failed(verdict, message)

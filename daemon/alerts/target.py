@@ -1,0 +1,100 @@
+"""One receiver's way through the outbox.
+
+Verdicts and the tests' other steps are sent one by one, in their order, straight from the outbox.
+Warnings and recoveries are gathered meanwhile, also while the receiver is down, and come second.
+A position moves only after the delivery, so a crash can repeat an alert but not lose it.
+"""
+
+import json
+import time
+from typing import Any, cast
+
+from ...config.alerts import AlertConfig
+from ...core import snapshot
+from ...core.events import EventType
+from ...core.text import iso_time
+from ..board import Board, Signal
+from ..journal.rows import Position, StoredEvent
+from ..outbox import Outbox
+from .agenda import Agenda, Planner
+from .courier import Courier
+from .waiting import Reader, change
+from .wording import event_alert
+
+_GATHERED = ("warning", "recovered")
+
+
+class Target:
+    """`label` names it in the log. Run `gather` and `deliver` side by side."""
+
+    def __init__(
+        self, board: Board, outbox: Outbox, reader: str, config: AlertConfig, label: str
+    ) -> None:
+        self._board, self._outbox, self._reader, self._config = board, outbox, reader, config
+        self.label = label
+        self._told, state = outbox.position(reader) or Position(outbox.newest)
+        self._agenda = snapshot.load(Agenda, json.dumps(state or {"gathered": self._told}))
+        self._planner = Planner(self._agenda, config, board)
+        self._work = Signal()
+
+    async def gather(self) -> None:
+        reader, news = Reader(self._outbox), self._board.news
+        while True:
+            version = news.version
+            events = await reader.after(self._agenda.gathered)
+            now = time.time()
+            for event in events:
+                if event.type in _GATHERED:
+                    self._planner.note(event.data, now)
+                self._agenda.gathered = event.seq
+            if self._planner.note_disk(now) or events:
+                self._save()
+                self._work.fire()
+            if not events:
+                await change(news, version, reader.patience_s)
+
+    async def deliver(self) -> None:
+        reader, agenda = Reader(self._outbox), self._agenda
+        courier = Courier(self._config, self.label)
+        while True:
+            version = self._work.version
+            if events := await reader.after(self._told):
+                await self._tell(events, courier)
+                continue
+            # While events are unread, a doubt that seems to stay open may have closed.
+            gathered = agenda.gathered >= self._told
+            if gathered and self._planner.advance(time.time()):
+                self._save()
+            if agenda.outgoing is None:
+                wait_s = self._planner.wait_s(time.time()) if gathered else None
+                await change(self._work, version, wait_s, reader.patience_s)
+            elif await courier.attempt(agenda.outgoing):
+                agenda.outgoing = None
+                self._save()
+
+    def command_failed(self, verdict: dict[str, Any], message: str) -> None:
+        """Whoever hears of the verdict would think that the bench is off."""
+        config, now = self._config, time.time()
+        wanted = config.wants(verdict["type"]) or config.wants("warning", "on_verdict")
+        if wanted and config.covers(verdict["test"]):
+            event = {"type": "warning", "code": "on_verdict", "test": verdict["test"]}
+            self._planner.add(event | {"time": iso_time(now), "message": message}, now)
+            self._save()
+            self._work.fire()
+
+    async def _tell(self, events: list[StoredEvent], courier: Courier) -> None:
+        config = self._config
+        for event in events:
+            chosen = config.covers(event.test) and config.wants(cast(EventType, event.type))
+            if chosen and event.type not in _GATHERED:
+                alert = event_alert(self._board, event.data)
+                while not await courier.attempt(alert):
+                    pass
+                self._told = event.seq
+                self._save()
+        self._told = events[-1].seq
+        self._save()
+
+    def _save(self) -> None:
+        state = json.loads(snapshot.dump(self._agenda))
+        self._outbox.save(self._reader, Position(self._told, state))

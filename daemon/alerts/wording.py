@@ -1,0 +1,125 @@
+"""Alerts in words that read well on a phone: the news in the title, then why, then where."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from ...core.events import ENDINGS
+from ...core.text import duration, plural, printable
+from ...drivers.alerts import Alert, Tone
+from ..board import Board
+from .digests import Digest, Entry
+
+# Chat services refuse more than about 2,000 characters, and would refuse them for ever.
+_MOST_LINES = 5
+_LINE_LENGTH = 280
+_MOST_NAMED = 5
+
+_STEPS: dict[str, tuple[str, Tone]] = {
+    "accept": ("ACCEPT", "success"),
+    "reject": ("REJECT", "failure"),
+    "inconclusive": ("INCONCLUSIVE", "warning"),
+    "complete": ("COMPLETE", "success"),
+    "aborted": ("ABORTED", "warning"),
+    "revised": ("verdict WITHDRAWN", "warning"),
+    "failure": ("a unit has failed", "warning"),
+    "suspended": ("units to switch off", "info"),
+    "operator": ("an operator has acted", "info"),
+}
+_TROUBLES = {
+    "source_lost": "source lost",
+    "counter_doubt": "counter in doubt",
+    "disk": "the disk is failing",
+    "dropped": "messages dropped",
+    "refused": "readings refused",
+    "wrong_unit": "a counter seems to be in another unit",
+    "no_failure_value": "no failure count is sent",
+    "rig_clock": "check the rig's clock",
+    "host_clock": "the computer's clock was set",
+    "temperature": "check the temperature",
+    "trend": "the failure rate is not constant",
+    "config": "new configuration refused",
+    "on_verdict": "the command on the verdict FAILED",
+}
+_RECOVERIES = {
+    "silent": "reporting again",
+    "source_lost": "source is back",
+    "counter_doubt": "counter doubt resolved",
+    "disk": "the disk has recovered",
+}
+
+
+def event_alert(board: Board, event: dict[str, Any]) -> Alert:
+    headline, tone = _STEPS.get(event["type"], (event["type"], "info"))
+    lines = [event["message"]]
+    test = board.tests.get(event["test"])
+    if event["type"] in ENDINGS and test and test.info.get("part"):
+        lines.append(f"Part: {test.info['part']}")
+    lines.append(_footer(board, [event["test"]], event["time"]))
+    return Alert(f"{event['test']}: {headline}", _body(lines), tone)
+
+
+def digest_alert(board: Board, code: str, digest: Digest) -> Alert:
+    entries = list(digest.entries.values())
+    tests = list(dict.fromkeys(test for entry in entries for test in entry.tests))
+    newest = {entry.matter: entry for entry in entries}
+    standing = [entry for entry in newest.values() if not entry.recovered]
+    closing: list[str] = []
+    headline = _TROUBLES.get(code, code.replace("_", " "))
+    if code == "silent":
+        # A recovery may be that of only some of the stations, so the tests are asked.
+        live = {name: board.tests[name] for name in tests if name in board.tests}
+        silent = {name: test.state().stations["silent"] for name, test in live.items()}
+        standing = [e for e in entries if not e.recovered and silent.get(e.tests[0], 1)]
+        headline = f"{plural(sum(map(_count, standing)), 'station')} silent"
+        if any(silent.values()):
+            total = sum(test.spec.stations for test in live.values())
+            closing.append(f"Silent now: {sum(silent.values())} of {total}.")
+        if any(silent[name] and test.spec.on_silent == "hold" for name, test in live.items()):
+            closing.append("An accept waits for silent stations.")
+    elif code == "counter_doubt" and len(standing) > 1:
+        headline = f"{len(standing)} counters in doubt"
+    tone: Tone = "failure" if code in ("disk", "on_verdict") else "warning"
+    if not standing:
+        headline, tone = _RECOVERIES.get(code, f"{headline}: over"), "success"
+    # What still stands must not be crowded out by what is over.
+    shown = sorted(entries, key=lambda entry: entry not in standing[:_MOST_LINES])[:_MOST_LINES]
+    lines = [_line(board, code, entry, len(tests) > 1) for entry in entries if entry in shown]
+    if len(entries) > len(shown):
+        lines.append(f"And {len(entries) - len(shown)} more.")
+    lines += [*closing, _footer(board, tests, min(entry.time for entry in entries))]
+    return Alert(f"{tests[0] if len(tests) == 1 else board.name}: {headline}", _body(lines), tone)
+
+
+def _line(board: Board, code: str, entry: Entry, name_test: bool) -> str:
+    text = entry.message
+    if code == "silent":
+        test = board.tests.get(entry.tests[0])
+        span = f" for {duration(test.spec.stale_after_s)}" if test else ""
+        who = _some([_short(name, 32) for name in entry.stations], entry.unnamed)
+        who = who or plural(entry.unnamed, "station")
+        text = f"Reporting again: {who}." if entry.recovered else f"Nothing heard{span} from {who}."
+    return f"{entry.tests[0]}: {text}" if name_test and len(entry.tests) == 1 else text
+
+
+def _count(entry: Entry) -> int:
+    return len(entry.stations) + entry.unnamed
+
+
+def _some(names: Sequence[str], unnamed: int = 0) -> str:
+    more = len(names[_MOST_NAMED:]) + unnamed
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more and names else "")
+
+
+def _footer(board: Board, tests: Sequence[str], time: str) -> str:
+    """The time is the event's own, as the alert may arrive much later."""
+    place = f"{_some(tests)} on {board.name}" if tests else board.name
+    return f"{datetime.fromisoformat(time).astimezone():%Y-%m-%d %H:%M %Z}, {place}"
+
+
+def _short(text: str, length: int) -> str:
+    return text if len(text) <= length else f"{text[: length - 1]}…"
+
+
+def _body(lines: Sequence[str]) -> str:
+    return "\n".join(_short(printable(line), _LINE_LENGTH) for line in lines)
