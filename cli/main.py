@@ -18,6 +18,7 @@ COMMANDS = {
     },
     "Run tests": {
         "run": "Run the daemon.",
+        "reload": "Have the running daemon take up a changed configuration.",
         "status": "Show the state of the tests.",
         "operate": "Pause, resume, suspend, fail, rebase, discount or abort.",
         "replay": "Judge a file of readings.",

@@ -83,6 +83,7 @@ class LiveTest:
         events: Iterable[dict[str, Any]] = (),
     ) -> None:
         self._machine = machine
+        self._earlier_revisions = 0
         self._state: tuple[int, State] | None = None
         self.info: Mapping[str, str] = info or {}
         self.events = deque(events, maxlen=RECENT_EVENTS)
@@ -95,7 +96,12 @@ class LiveTest:
     @property
     def revision(self) -> int:
         """Changes whenever the state may have changed."""
-        return self._machine.revision
+        return self._earlier_revisions + self._machine.revision
+
+    def show(self, machine: Machine) -> None:
+        """From now on, another machine of the same test."""
+        self._earlier_revisions = self.revision + 1 - machine.revision
+        self._machine = machine
 
     def state(self) -> State:
         """Takes milliseconds after a change: ask a few times a second at most."""

@@ -35,3 +35,12 @@ class Lock:
 
     def release(self) -> None:
         self._connection.close()
+
+
+def is_locked(database: Path) -> bool:
+    try:
+        if database.exists():
+            Lock(database).release()
+    except InUseError:
+        return True
+    return False

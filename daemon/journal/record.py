@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError, StorageError
+from ...core.events import ENDINGS
 from ...core.machine import Machine
 from .connection import connect_to_read, corrupt, storage_errors, version_of
 from .rows import Origin, Position, StoredEvent, StoredInput, StoredTest, decode
@@ -27,6 +28,14 @@ def open_record(path: Path) -> Generator["Record"]:
         if not version_of(connection):
             raise StorageError(f"{path} holds nothing yet: `waldwatch run` fills it")
         yield Record(connection, path)
+
+
+def stored_tests(path: Path) -> dict[str, StoredTest]:
+    """None of a database that is yet to be made."""
+    if not path.exists():
+        return {}
+    with closing(connect_to_read(path)) as connection, storage_errors(path):
+        return Record(connection, path).tests() if version_of(connection) else {}
 
 
 class Record:
@@ -91,6 +100,21 @@ class Record:
     def events_after(self, seq: int, limit: int) -> list[StoredEvent]:
         """Those of all tests, oldest first."""
         return self._events(f"{_EVENTS} WHERE seq > ? ORDER BY seq LIMIT ?", seq, limit)
+
+    def newest_ending(self, test: StoredTest) -> StoredEvent | None:
+        """It may have been revised since."""
+        marks = ", ".join("?" * len(ENDINGS))
+        query = f"{_EVENTS} WHERE test = ? AND type IN ({marks}) ORDER BY seq DESC LIMIT 1"
+        return next(iter(self._events(query, test.key, *ENDINGS)), None)
+
+    def newest_packets(self, among: int) -> Iterator[tuple[int, str, bytes]]:
+        """The identifier, topic and payload of the MQTT messages among the newest inputs."""
+        query = (
+            "SELECT packet, topic, payload FROM inputs WHERE packet IS NOT NULL "
+            "AND seq > (SELECT max(seq) FROM inputs) - ? ORDER BY seq"
+        )
+        with self.reading("an input"):
+            yield from self._rows(query, among)
 
     def chain_head(self, test: StoredTest) -> str:
         newest = self.newest_events(test, 1)

@@ -46,6 +46,9 @@ class Origin(NamedTuple):
     payload: bytes | None = None
 
 
+NO_ORIGIN = Origin()
+
+
 @dataclass(frozen=True)
 class StoredTest:
     """`spec` is the test as it began, and `spec_text` that as stored: the hash chain's root."""

@@ -18,9 +18,8 @@ from ...core.spec import Spec
 from .connection import connect_to_write
 from .lock import Lock
 from .record import Record
-from .rows import Origin, Position, StoredTest, decode, encode, next_hash
+from .rows import NO_ORIGIN, Origin, Position, StoredTest, decode, encode, next_hash
 
-_NO_ORIGIN = Origin()
 # A commit that reported a failure may have reached the disk all the same, so a retry replaces.
 _STATEMENTS = {
     "tests": "REPLACE INTO tests VALUES (?, ?, ?, ?, ?, ?)",
@@ -85,7 +84,7 @@ class Journal(Record):
         test: StoredTest,
         at: float,
         given: Input | None,
-        origin: Origin = _NO_ORIGIN,
+        origin: Origin = NO_ORIGIN,
         refusal: str | None = None,
     ) -> None:
         self._input += 1

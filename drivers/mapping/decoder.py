@@ -10,9 +10,9 @@ import orjson
 from ...config.mapping import STATION
 from ...config.sources import ModbusSource, MqttSource, SerialSource
 from ...core.inputs import Reading
-from ..source import MAX_MESSAGE_BYTES, Decoder, RefusalError
+from ..source import MAX_MESSAGE_BYTES, Decoder, Raw, RefusalError
 from .forms import Form
-from .gather import gather
+from .gather import PartialRefusalError, gather
 from .paths import PathReader
 from .readings import Reader
 from .registers import PollReader
@@ -47,6 +47,18 @@ def make_decoder(source: MqttSource | SerialSource | ModbusSource, unit: str = "
         return ()
 
     return decode
+
+
+def read_message(decoder: Decoder, raw: Raw) -> tuple[_Readings, str | None]:
+    """The readings that count, and why the message or a part of it is refused."""
+    if raw.refusal is not None:
+        return (), raw.refusal
+    try:
+        return decoder(raw.payload, raw.topic), None
+    except PartialRefusalError as error:
+        return error.readings, str(error)
+    except RefusalError as error:
+        return (), str(error)
 
 
 def parse_reading(

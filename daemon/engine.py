@@ -1,0 +1,221 @@
+"""The one task that changes tests and owns the journal.
+
+A batch is applied and committed between two awaits. So no other task ever sees what is not on
+the disk, and nothing is acknowledged or published before it is.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from ..core.errors import StorageError, WaldwatchError
+from ..core.events import Event
+from ..core.inputs import ClockStep, Notice, Start, Tick
+from ..core.text import duration, printable
+from ..drivers import systemd
+from .board import Board
+from .inbox import Inbox, Job
+from .journal.thinning import Thinner
+from .journal.writer import Journal
+from .keeper import Keeper
+from .prepare import Prepared
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_BATCH_S = 0.02
+_BEAT_S = 0.5
+_RETRY_S = 1.0
+_THIN_EVERY_S = 60.0
+_CLOCK_STEP_S = 2.0
+
+
+class Engine:
+    def __init__(self, journal: Journal, board: Board) -> None:
+        self.journal, self.board, self.inbox = journal, board, Inbox()
+        self.keepers: dict[str, Keeper] = {}
+        self.thin_after_s: float | None = None
+        # Called twice a second with the time, as a job is.
+        self.on_beat: list[Job] = []
+        self._events: list[Event] = []
+        self._waiting: list[Callable[[], None]] = []
+        self._thinner = Thinner(journal)
+        self._offset = time.time() - time.monotonic()
+        self._next_beat = self._next_thinning = self._failing_since = 0.0
+        self._catching_up = self._chores_put_off = False
+
+    def now(self) -> float:
+        """The time up to which all has been dealt with, in Unix seconds."""
+        jobs = self.inbox.jobs
+        return (jobs[0][0] if jobs else time.monotonic()) + self._offset
+
+    def after_commit(self, call: Callable[[], None]) -> None:
+        """Call once, when all that was done so far is on the disk."""
+        self._waiting.append(call)
+
+    async def do(self, job: Callable[[float], T]) -> T:
+        """Run a job in its turn, and wait until what it did is on the disk."""
+        done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+
+        def run(at: float) -> None:
+            if done.cancelled():
+                return
+            try:
+                result = job(at)
+            except WaldwatchError as error:
+                done.set_exception(error)
+            else:
+                self.after_commit(lambda: None if done.cancelled() else done.set_result(result))
+
+        self.inbox.post(run)
+        return await done
+
+    def set_tests(self, tests: dict[str, Prepared], at: float) -> None:
+        """Begin or resume those that are new, adjust the others, and let go of the rest."""
+        stored = self.journal.tests()
+        keepers: dict[str, Keeper] = {}
+        for name, (spec, plan_settings, info) in tests.items():
+            keeper = self.keepers.get(name)
+            if keeper is None:
+                test = stored.get(name) or self.journal.add_test(spec, plan_settings, info)
+                keeper = Keeper(self.journal, test, self._events)
+            changed = spec != keeper.machine.spec
+            if changed or name not in self.keepers:
+                keeper.tell(Start(at, spec if changed else None))
+            if info != keeper.test.info:
+                keeper.test, keeper.live.info = self.journal.set_info(keeper.test, info), info
+            keepers[name] = keeper
+        for name in self.keepers.keys() - keepers.keys():
+            self.keepers[name].snapshot(at)
+        self.keepers = keepers
+        self.board.tests = {name: keeper.live for name, keeper in keepers.items()}
+        self.after_commit(self.board.announce)
+
+    async def run(self) -> None:
+        while True:
+            while self.board.health.disk:
+                await asyncio.sleep(_RETRY_S)
+                self.commit()
+            self._step()
+            await self.inbox.wait(max(0.0, self._next_beat - time.monotonic()))
+
+    def drain(self) -> None:
+        """Deal with all that has arrived by now."""
+        arrived = time.monotonic()
+        while self.commit() and self.inbox.jobs and self.inbox.jobs[0][0] <= arrived:
+            self._step()
+
+    def finish(self) -> None:
+        for keeper in self.keepers.values():
+            keeper.snapshot(self.now())
+        self.commit()
+
+    def commit(self) -> bool:
+        """Whether all is on the disk. What is not stays staged for the next attempt."""
+        board = self.board
+        if self.journal.has_staged:
+            try:
+                self.journal.commit()
+            except StorageError as error:
+                self._fail(str(error))
+                return False
+            board.commits += 1
+            board.changes.fire()
+        cause, board.health.disk = board.health.disk, None
+        if self._events or cause:
+            for event in self._events:
+                level = logging.WARNING if event.type == "warning" else logging.INFO
+                log.log(level, "%s: %s", event.test, printable(event.message))
+            board.announce(self._events)
+            self._events.clear()
+        waiting, self._waiting = self._waiting, []
+        for call in waiting:
+            call()
+        return self._recover(cause) if cause else True
+
+    def _step(self) -> None:
+        began, jobs = time.monotonic(), self.inbox.jobs
+        self._follow_clock()
+        if began >= self._next_beat:
+            self._next_beat = began + _BEAT_S
+            self._beat()
+        offset, until = self._offset, time.monotonic() + _BATCH_S
+        while jobs:
+            arrived, job = jobs.popleft()
+            job(arrived + offset)
+            if time.monotonic() > until:
+                break
+        had_events = bool(self._events)
+        if not self.commit():
+            return
+        self._chores_put_off = had_events and not self._chores_put_off
+        if self._chores_put_off:
+            self.inbox.ring()  # Chores can wait until the events are on their way.
+        else:
+            self._do_chores()
+
+    def _follow_clock(self) -> None:
+        before, wall, after = time.monotonic(), time.time(), time.monotonic()
+        if after - before > _CLOCK_STEP_S / 10:
+            return  # The process was held up between the two clocks.
+        step_s, self._offset = wall - after - self._offset, wall - after
+        if abs(step_s) > _CLOCK_STEP_S:
+            for keeper in self.keepers.values():
+                keeper.tell(ClockStep(self.now(), step_s))
+
+    def _beat(self) -> None:
+        systemd.notify("WATCHDOG=1")
+        now = self.now()
+        for keeper in () if self._catching_up else self.keepers.values():
+            if (deadline := keeper.machine.deadline) is not None and deadline <= now:
+                keeper.tell(Tick(now))
+        for job in self.on_beat:
+            job(now)
+
+    def _do_chores(self) -> None:
+        if self.thin_after_s is not None and time.monotonic() >= self._next_thinning:
+            more = False
+            try:
+                more = self._thinner.step(self.now() - self.thin_after_s)
+            except StorageError as error:
+                log.warning("Old readings cannot be thinned: %s", error)
+            self._next_thinning = time.monotonic() + (_BATCH_S if more else _THIN_EVERY_S)
+            self._next_beat = min(self._next_beat, self._next_thinning)
+        for keeper in self.keepers.values():
+            if keeper.snapshot_due:
+                keeper.snapshot(self.now())
+                self.inbox.ring()
+                return
+
+    def _fail(self, cause: str) -> None:
+        if self.board.health.disk:
+            return
+        log.error("The journal cannot be written: %s. Nothing is acknowledged until it can.", cause)
+        self.board.health.disk, self._failing_since = cause, time.monotonic()
+        # The machines are ahead of the disk now, so show what the disk has.
+        for keeper in self.keepers.values():
+            with suppress(StorageError):
+                keeper.live.show(self.journal.machine(keeper.test))
+        self.board.announce()
+
+    def _recover(self, cause: str) -> bool:
+        lasted_s = time.monotonic() - self._failing_since
+        text = f"The journal is written again, after {duration(lasted_s)} of: {cause}."
+        details = {"cause": cause, "duration_s": lasted_s}
+
+        def say(at: float) -> None:
+            self._catching_up = False
+            for keeper in self.keepers.values():
+                # Like a restart: the broker was held back, which is not the stations' silence.
+                keeper.tell(Start(at))
+                keeper.tell(Notice(at, "recovered", "disk", text, details))
+
+        for keeper in self.keepers.values():
+            keeper.live.show(keeper.machine)
+        self._catching_up = True
+        self.inbox.post(say)
+        return True

@@ -1,0 +1,1 @@
+"""The daemon on a broker: readings in, events and states out."""

@@ -1,0 +1,170 @@
+"""The daemon's session with the broker, kept up through every outage."""
+
+import asyncio
+import json
+import logging
+from contextlib import suppress
+from functools import partial
+
+from ...config.daemon import MqttConfig
+from ...core.errors import LinkError
+from ...drivers.mqtt.connection import Connection, Delivery, Filter
+from ...drivers.mqtt.dial import Session, dial, retry_delays
+from ..board import Link, Signal
+from ..engine import Engine
+from ..journal.rows import Position
+from ..losses import Losses
+from ..outbox import Outbox
+from .commands import obey
+from .intake import Intake
+from .publisher import READER, Publisher
+from .topics import Topics
+
+log = logging.getLogger(__name__)
+
+_SUBSCRIBED, _ENTITIES = "mqtt subscriptions", "mqtt entities"
+_FAREWELL_S = 2.0
+_STABLE_S = 5.0
+
+
+class BrokerLink:
+    """Fire `reconfigured` when the tests or their sources have changed."""
+
+    def __init__(
+        self, config: MqttConfig, engine: Engine, outbox: Outbox, intake: Intake, losses: Losses
+    ) -> None:
+        self._config, self._engine, self._outbox = config, engine, outbox
+        self._intake, self._losses, self._board = intake, losses, engine.board
+        self._topics = Topics(config.prefix, engine.board.name)
+        self.reconfigured = Signal()
+        self._refusals: dict[str, str] = {}
+        self._online = False
+        self._told: Link | None = None
+        if outbox.position(READER) is None:
+            outbox.save(READER, Position(outbox.newest))
+
+    async def run(self) -> None:
+        # With the database's identity in it, two daemons of one name cannot take each other's
+        # messages, and a new database gets nothing that was queued for an old one.
+        client_id = f"waldwatch-{self._board.name}-{self._engine.journal.identity}"
+        session = Session(client_id, persistent=True, will=(self._topics.status, "offline"))
+        self._intake.intercept = self._intercept
+        self._board.health.broker = Link(False, "connecting")
+        delays, clock = retry_delays(), asyncio.get_running_loop().time
+        try:
+            while True:
+                began = clock()
+                try:
+                    self._intake.expect_repeats()
+                    await self._serve(await dial(self._config, session, self._intake.receive))
+                except* LinkError as errors:
+                    if self._online and clock() - began > _STABLE_S:
+                        delays = retry_delays()
+                    self._online = False
+                    self._set_link(Link(False, f"{self._config.label}: {errors.exceptions[0]}"))
+                await asyncio.sleep(next(delays))
+        finally:
+            self._board.health.broker = None
+
+    async def _serve(self, connection: Connection) -> None:
+        self._refusals.clear()
+        publisher = Publisher(connection, self._engine, self._outbox, self._topics, self._refused)
+        try:
+            async with asyncio.TaskGroup() as group:
+                group.create_task(publisher.say_news(), name="mqtt events")
+                group.create_task(publisher.say_states(), name="mqtt states")
+                group.create_task(self._follow(connection, publisher), name="mqtt subscriptions")
+                await connection.ended()
+        except asyncio.CancelledError:
+            # What is not acknowledged stays with the broker.
+            connection.on_message = lambda _connection, _delivery: None
+            self._engine.drain()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_FAREWELL_S):
+                    await publisher.say_farewell()
+                connection.close()
+            raise
+        finally:
+            connection.drop()
+
+    async def _follow(self, connection: Connection, publisher: Publisher) -> None:
+        """Keep the subscriptions and descriptions as the configuration has them."""
+        subscribed: dict[str, Filter] = {}
+        while True:
+            version, wanted = self.reconfigured.version, self._filters()
+            stale = self._remember(_SUBSCRIBED, list(wanted), also_earlier=True)
+            self._refusals.clear()
+            if new := {topic: f for topic, f in wanted.items() if topic not in subscribed}:
+                for topic, refusal in zip(new, await connection.subscribe(new), strict=False):
+                    if not refusal:
+                        subscribed[topic] = new[topic]
+                    elif new[topic].qos:
+                        self._refused(topic, refusal)
+            if stale:
+                await connection.unsubscribe(stale)
+                subscribed = {topic: f for topic, f in subscribed.items() if topic in wanted}
+                self._remember(_SUBSCRIBED, list(wanted))
+            entities = publisher.say_descriptions(self._config)
+            for topic in self._remember(_ENTITIES, entities, also_earlier=True):
+                await publisher.clear(topic)
+            self._remember(_ENTITIES, entities)
+            if not self._online:
+                connection.publish(self._topics.status, "online", retain=True)
+            self._online, self._told = True, None
+            self._set_link(self._present_link())
+            await self.reconfigured.after(version)
+
+    def _filters(self) -> dict[str, Filter]:
+        filters = dict.fromkeys(self._intake.router.filters, Filter())
+        for name in self._board.tests:
+            # To find a verdict left there by an earlier lot of this name, or since revised.
+            filters[self._topics.of(name, "decision")] = Filter(qos=0)
+            if self._config.commands:
+                filters[self._topics.of(name, "command")] = Filter(keep_flag=True)
+        return filters
+
+    def _remember(self, name: str, topics: list[str], *, also_earlier: bool = False) -> list[str]:
+        """Store what the broker keeps for us. Returns what was stored and is not among `topics`."""
+        position = self._outbox.position(name)
+        earlier: list[str] = position.state if position else []
+        stale = sorted(set(earlier) - set(topics))
+        if (kept := topics + stale if also_earlier else topics) != earlier:
+            self._outbox.save(name, Position(0, kept))
+        return stale
+
+    def _intercept(self, connection: Connection, delivery: Delivery, at: float) -> bool:
+        """A daemon's own topics never hold readings, whatever a source's wildcard matches."""
+        own = self._topics.parse(delivery.topic)
+        if own and (keeper := self._engine.keepers.get(own[0])):
+            if own[1] == "command" and self._config.commands:
+                reply = obey(keeper, delivery, at, self._topics)
+                self._engine.after_commit(partial(reply.send, connection))
+            elif own[1] == "decision" and delivery.retained and not keeper.ending:
+                connection.publish(delivery.topic, "", retain=True)
+        return own is not None
+
+    def _refused(self, topic: str, reason: str | None) -> None:
+        if reason:
+            self._refusals[topic] = reason
+        elif not self._refusals.pop(topic, None):
+            return
+        if self._online:
+            self._set_link(self._present_link())
+
+    def _present_link(self) -> Link:
+        for topic, reason in self._refusals.items():
+            return Link(False, f"{self._config.label}: it refuses {json.dumps(topic)}: {reason}")
+        return Link(True)
+
+    def _set_link(self, link: Link) -> None:
+        if link == self._told:
+            return
+        label, changed = self._config.label, link != self._board.health.broker
+        text = f"The broker {label} is connected." if link.up else f"No broker at {link.detail}."
+        if changed:
+            log.log(logging.INFO if link.up else logging.WARNING, "%s", text)
+        self._told = self._board.health.broker = link
+        self._board.announce()
+        self._engine.inbox.post(
+            lambda at: self._losses.link(self._intake.keepers, at, label, link.up, text)
+        )

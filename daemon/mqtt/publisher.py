@@ -1,0 +1,166 @@
+"""What the daemon says on one connection. Retained topics are all said afresh on each."""
+
+import asyncio
+import json
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+from ...config.daemon import MqttConfig
+from ...core.errors import StorageError
+from ...core.events import Event
+from ...drivers.mqtt.connection import Answer, Connection
+from ..engine import Engine
+from ..home_assistant import discovery
+from ..journal.rows import Position
+from ..outbox import Outbox
+from ..plan_topic import plan_payload
+from .topics import Topics
+
+READER = "mqtt"
+
+_STATE_EVERY_S = 0.4
+_RETRY_S = 2.0
+_EVENTS_AT_ONCE = 100
+_STATES_AT_ONCE = 10
+
+
+class Publisher:
+    """`refused` is told each time why the broker refuses a topic, or None if it takes it."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        engine: Engine,
+        outbox: Outbox,
+        topics: Topics,
+        refused: Callable[[str, str | None], None],
+    ) -> None:
+        self._connection, self._engine, self._board = connection, engine, engine.board
+        self._outbox, self._topics, self._refused = outbox, topics, refused
+        self._retained: dict[str, int] = {}
+        self._revisions: dict[str, int] = {}
+        self._disk: str | None = None
+
+    async def say_news(self) -> None:
+        """Events leave the outbox in order, and only once the broker has them."""
+        news = self._board.news
+        while True:
+            version = news.version
+            self._say_health()
+            try:
+                more = await self._say_events()
+            except StorageError:
+                more = None
+            if more is None:
+                await asyncio.sleep(_RETRY_S)
+            elif not more:
+                await news.after(version)
+
+    async def say_states(self) -> None:
+        changes = self._board.changes
+        while True:
+            version, next_round = changes.version, time.monotonic() + _STATE_EVERY_S
+            await self._say_states(list(self._board.tests))
+            await asyncio.sleep(next_round - time.monotonic())
+            await changes.after(version)
+
+    async def say_farewell(self) -> None:
+        with suppress(StorageError):
+            while await self._say_events():
+                pass
+        await self._say_states(list(self._board.tests))
+        await self._connection.publish(self._topics.status, "offline", retain=True)
+
+    def say_descriptions(self, config: MqttConfig) -> list[str]:
+        """Each test's plan, and its entities for Home Assistant, whose topics are returned."""
+        entities: list[str] = []
+        for name, test in self._board.tests.items():
+            self._retain(self._topics.of(name, "plan"), plan_payload(test.spec, test.info))
+            if config.home_assistant:
+                found = discovery(config, self._board.name, test.spec, test.info)
+                entities += found
+                for topic, payload in found.items():
+                    self._retain(topic, payload)
+        return entities
+
+    def clear(self, topic: str) -> Answer:
+        self._retained.pop(topic, None)
+        return self._publish(topic, "", retain=True)
+
+    async def _say_events(self) -> bool | None:
+        """Whether there were any. None if the broker refused one."""
+        position = self._outbox.position(READER)
+        sent = position.event if position else 0
+        events = self._outbox.after(sent, _EVENTS_AT_ONCE)
+        if not events:
+            return False
+        answers = [
+            self._publish(self._topics.of(event.test, "events"), event.text, retain=False)
+            for event in events
+        ]
+        urgent = [event.test for event in events if event.type not in ("warning", "recovered")]
+        for name in dict.fromkeys(urgent):
+            self._say_state(name)
+        try:
+            for event, answer in zip(events, answers, strict=True):
+                if any(await answer):
+                    return None
+                sent = event.seq
+        finally:
+            if sent >= events[0].seq:
+                self._outbox.save(READER, Position(sent))
+        return True
+
+    async def _say_states(self, names: Iterable[str]) -> None:
+        answers: list[Answer] = []
+        for name in names:
+            if answer := self._say_state(name):
+                answers.append(answer)
+                await asyncio.sleep(0)
+            if len(answers) >= _STATES_AT_ONCE:
+                await answers.pop(0)
+        for answer in answers:
+            await answer
+
+    def _say_state(self, name: str) -> Answer | None:
+        keeper = self._engine.keepers.get(name)
+        if not keeper or self._board.health.disk:
+            return None
+        test, decision = keeper.live, self._topics.of(name, "decision")
+        if self._revisions.get(name) == test.revision:
+            return None
+        self._revisions[name] = test.revision
+        if keeper.ending:
+            self._retain(decision, keeper.ending)
+        elif decision in self._retained:
+            self.clear(decision)
+        return self._retain(self._topics.of(name, "state"), test.state().to_json())
+
+    def _say_health(self) -> None:
+        health = self._board.health
+        self._retain(self._topics.health, {"ok": health.ok, "problems": health.problems()})
+        if health.disk and not self._disk:
+            # The one event that cannot go through the journal.
+            now, details = time.time(), {"code": "disk", "cause": health.disk}
+            text = f"The journal cannot be written: {health.disk}. Nothing counts until it can."
+            for name in self._board.tests:
+                event = Event(
+                    f"{name}-disk-{round(now * 1000):x}", "warning", name, now, text, details
+                )
+                payload = json.dumps(event.to_json())
+                self._publish(self._topics.of(name, "events"), payload, retain=False)
+        self._disk = health.disk
+
+    def _retain(self, topic: str, value: object) -> Answer | None:
+        """Publish it, unless it is what the topic holds already."""
+        text = json.dumps(value, allow_nan=False)
+        if self._retained.get(topic) == hash(text):
+            return None
+        self._retained[topic] = hash(text)
+        return self._publish(topic, text, retain=True)
+
+    def _publish(self, topic: str, payload: str, *, retain: bool) -> Answer:
+        answer = self._connection.publish(topic, payload, retain=retain)
+        answer.add_done_callback(lambda a: a.cancelled() or self._refused(topic, a.result()[0]))
+        return answer

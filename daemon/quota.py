@@ -1,0 +1,54 @@
+"""One source's share of the inbox."""
+
+import threading
+import time
+
+_REPORT_EVERY_S = 10.0
+
+
+class Quota:
+    """Any thread may take room. The engine gives it back."""
+
+    def __init__(self, messages: int, size: int) -> None:
+        self._messages, self._size = messages, size
+        self._lock = threading.Lock()
+        self._room = threading.Condition(self._lock)
+        self._waiting = False
+        self._dropped = 0
+        self._next_report = 0.0
+
+    @property
+    def full(self) -> bool:
+        return self._messages <= 0 or self._size <= 0
+
+    def wait_for_room(self, timeout_s: float) -> bool:
+        with self._room:
+            self._waiting = True
+            self._room.wait_for(lambda: not self.full, timeout_s)
+            self._waiting = False
+            return not self.full
+
+    def take(self, size: int) -> None:
+        with self._lock:
+            self._messages -= 1
+            self._size -= size
+
+    def give_back(self, size: int) -> None:
+        with self._lock:
+            self._messages += 1
+            self._size += size
+            if self._waiting:
+                self._room.notify()
+
+    def drop(self) -> None:
+        with self._lock:
+            self._dropped += 1
+
+    def drops_to_report(self) -> int:
+        """Those not reported yet, but none while the last report is fresh."""
+        if not self._dropped or time.monotonic() < self._next_report:
+            return 0
+        self._next_report = time.monotonic() + _REPORT_EVERY_S
+        with self._lock:
+            count, self._dropped = self._dropped, 0
+        return count
