@@ -10,10 +10,11 @@ from typing import TypeVar
 
 from ...core.errors import InputError
 from .cells import Cell, CellError, as_text, quoted
-from .columns import Column, Match, describe, match_columns, named_position, splits
+from .columns import Column, Match, describe, match_columns, named_position
 from .decoding import ENCODING_HINT, UNDECODED
-from .figures import Figure, is_figure, marks_shown, read_figure, read_numbers
+from .figures import Figure, is_figure, read_figure, read_numbers
 from .layout import Layout, find_layout
+from .marks import decimal_mark
 from .moments import read_moments, with_date
 from .options import NO_COLUMN, DecimalMark, TableOptions, column_flag
 from .statuses import Sense, read_statuses
@@ -21,10 +22,6 @@ from .units import SECONDS, known_unit, unit_name
 
 T = TypeVar("T")
 
-# "1.2" under such a name is a label, and says nothing about the file's decimal mark.
-_LABEL = re.compile(
-    r"station|pruefling|pos|platz|version|firmware|seri|dat[eu]|uhr|(id|nr|no|number|nummer)$"
-)
 _DURATION = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d))?", re.ASCII)
 
 
@@ -177,7 +174,7 @@ class Table:
     ) -> list[float | None]:
         def mark_elsewhere(cell: Cell) -> DecimalMark | None:
             # A file may mix two customs, and the error would be a factor of 1000.
-            mark = self._decimal_mark()
+            mark = decimal_mark(self._layout, any(match.german for match in self.found.values()))
             if not mark or self.is_json:
                 return mark
             if self.unit(key) == "cycles" and ("," if mark == "comma" else ".") in as_text(cell):
@@ -187,24 +184,6 @@ class Table:
             return mark
 
         return read_numbers(cells, figures, self.options.decimal, mark_elsewhere)
-
-    def _decimal_mark(self) -> DecimalMark | None:
-        """What the file's other figures show, or else what its format implies."""
-        shown: set[DecimalMark] = set()
-        for position, name in enumerate(self.names):
-            if not any(_LABEL.search(way) for way, _ in splits(name)):
-                figures = [read_figure(cell) for cell in self._at(position) if cell is not None]
-                shown |= marks_shown(figures) if all(figures) else set()
-        if shown:
-            return shown.pop() if len(shown) == 1 else None
-        # Commas between cells go with decimal points, unless the table is German or quotes "1,250".
-        by_commas = self._layout.grid.delimiter == "," and not (
-            any(match.german for match in self.found.values())
-            or any(
-                "," in as_text(c) and is_figure(c) for _, row, _ in self._layout.body for c in row
-            )
-        )
-        return "point" if by_commas or self.is_json else None
 
     def _duration(self, key: str, cell: Cell) -> Cell:
         """A spreadsheet's duration, or 123:30:00, in the column's unit of time or else in hours."""
