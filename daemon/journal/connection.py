@@ -16,6 +16,10 @@ _CHECKED_UP_TO_BYTES = 32 << 20
 _WAL_LIMIT_BYTES = 16 << 20
 
 
+class CorruptError(StorageError):
+    """The file is ours, but what it holds is damaged."""
+
+
 @contextmanager
 def storage_errors(path: Path) -> Generator[None]:
     """Turn what SQLite raises, and what damaged rows raise when read, into a StorageError."""
@@ -27,8 +31,8 @@ def storage_errors(path: Path) -> Generator[None]:
         raise corrupt(path, str(error)) from None
 
 
-def corrupt(path: Path, cause: str) -> StorageError:
-    return StorageError(
+def corrupt(path: Path, cause: str) -> CorruptError:
+    return CorruptError(
         f"{path} is corrupt ({cause}). It was left untouched: restore a backup, or move it away"
     )
 

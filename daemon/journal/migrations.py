@@ -46,10 +46,20 @@ _VERSION_1 = (
     """CREATE TABLE snapshots (
         test INTEGER NOT NULL REFERENCES tests,
         input INTEGER NOT NULL,  -- the last one applied
+        previous INTEGER,        -- the input of the test's snapshot before this one
         at REAL NOT NULL,
-        thinned INTEGER NOT NULL DEFAULT 0,  -- inputs since the previous snapshot are missing
+        checksum INTEGER NOT NULL,  -- the sum of the CRCs of all the test's inputs so far
+        machine_crc INTEGER NOT NULL,
+        thinned INTEGER NOT NULL DEFAULT 0,  -- how many since the previous snapshot were deleted
+        thinned_checksum INTEGER NOT NULL DEFAULT 0,  -- the sum of their CRCs
         machine BLOB NOT NULL,   -- JSON, compressed with zlib
         PRIMARY KEY (test, input)
+    )""",
+    """CREATE TABLE thinning (
+        test INTEGER PRIMARY KEY REFERENCES tests,
+        input INTEGER NOT NULL,  -- of the snapshot up to which thinning has come
+        event INTEGER NOT NULL,  -- the last one before that
+        ended INTEGER NOT NULL   -- the test had its verdict then
     )""",
     """CREATE TABLE positions (
         name TEXT PRIMARY KEY,   -- of a reader of the outbox

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import struct
+import zlib
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -24,6 +26,10 @@ from ...core.spec import Spec
 
 # The kind of a message that rightly held no reading. The machine is not told of it.
 IGNORED = "ignored"
+# Sums of CRCs are kept modulo this, within SQLite's integers.
+CHECKSUM_MODULUS = 2**62
+
+_pack = struct.Struct("<qqd").pack
 
 _TYPES: dict[str, Any] = {
     "start": Start,
@@ -51,7 +57,7 @@ NO_ORIGIN = Origin()
 
 @dataclass(frozen=True)
 class StoredTest:
-    """`spec` is the test as it began, and `spec_text` that as stored: the hash chain's root."""
+    """`spec` is the test as it began, and `spec_text` that as stored."""
 
     key: int
     id: str
@@ -66,7 +72,7 @@ class StoredTest:
 
     @property
     def root_hash(self) -> str:
-        return next_hash("", self.spec_text)
+        return next_hash("", self.spec_text + json.dumps(self.plan_settings))
 
 
 class StoredInput(NamedTuple):
@@ -103,6 +109,13 @@ class Position(NamedTuple):
 
 def next_hash(previous: str, text: str) -> str:
     return hashlib.sha256((previous + text).encode()).hexdigest()
+
+
+def input_crc(row: tuple[Any, ...]) -> int:
+    """Of a whole row of `inputs`."""
+    seq, test, at, kind, data, source, topic, packet, payload, refusal = row
+    text = f"{kind} {data} {source} {topic} {packet} {refusal}".encode()
+    return zlib.crc32(_pack(seq, test, at) + text + (payload or b""))
 
 
 def encode(given: Input | None) -> tuple[str, str | None]:

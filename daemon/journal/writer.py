@@ -18,14 +18,27 @@ from ...core.spec import Spec
 from .connection import connect_to_write
 from .lock import Lock
 from .record import Record
-from .rows import NO_ORIGIN, Origin, Position, StoredTest, decode, encode, next_hash
+from .rows import (
+    CHECKSUM_MODULUS,
+    NO_ORIGIN,
+    Origin,
+    Position,
+    StoredTest,
+    decode,
+    encode,
+    input_crc,
+    next_hash,
+)
 
 # A commit that reported a failure may have reached the disk all the same, so a retry replaces.
 _STATEMENTS = {
     "tests": "REPLACE INTO tests VALUES (?, ?, ?, ?, ?, ?)",
     "inputs": "REPLACE INTO inputs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     "events": "REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?)",
-    "snapshots": "REPLACE INTO snapshots VALUES (?, ?, ?, 0, ?)",
+    "snapshots": (
+        "REPLACE INTO snapshots SELECT ?1, ?2, max(input), ?3, ?4, ?5, 0, 0, ?6 "
+        "FROM snapshots WHERE test = ?1 AND input < ?2"
+    ),
 }
 
 
@@ -50,6 +63,7 @@ class Journal(Record):
         self._inputs = self._staged["inputs"]
         self._positions: dict[str, tuple[int, str]] = {}
         self._heads: dict[int, str] = {}
+        self._checksums: dict[int, int] = {}
 
     def close(self) -> None:
         """What is still staged is lost."""
@@ -87,8 +101,10 @@ class Journal(Record):
         origin: Origin = NO_ORIGIN,
         refusal: str | None = None,
     ) -> None:
+        row = (self._input + 1, test.key, at, *encode(given), *origin, refusal)
+        self._checksums[test.key] = self._checksum(test) + input_crc(row)
         self._input += 1
-        self._inputs.append((self._input, test.key, at, *encode(given), *origin, refusal))
+        self._inputs.append(row)
 
     def add_events(self, test: StoredTest, events: Iterable[Event]) -> None:
         """Those that the input added last has caused."""
@@ -104,7 +120,8 @@ class Journal(Record):
     def add_snapshot(self, test: StoredTest, at: float, machine: Machine) -> None:
         """Of a machine that has been told all that was added for its test."""
         blob = zlib.compress(machine.snapshot().encode(), 1)
-        self._staged["snapshots"].append((test.key, self._input, at, blob))
+        checksums = self._checksum(test) % CHECKSUM_MODULUS, zlib.crc32(blob)
+        self._staged["snapshots"].append((test.key, self._input, at, *checksums, blob))
 
     def set_position(self, name: str, position: Position) -> None:
         self._positions[name] = (position.event, json.dumps(position.state))
@@ -146,6 +163,16 @@ class Journal(Record):
             if connection.in_transaction:
                 with suppress(sqlite3.Error):
                     connection.execute("ROLLBACK")
+
+    def _checksum(self, test: StoredTest) -> int:
+        """The sum of the CRCs of all inputs that were ever added for the test."""
+        if (checksum := self._checksums.get(test.key)) is not None:
+            return checksum
+        with self.reading(f"test {test.id}"):
+            query = "SELECT input, checksum FROM snapshots WHERE test = ? ORDER BY input DESC"
+            last, checksum = self._rows(f"{query} LIMIT 1", test.key).fetchone() or (0, 0)
+            since = self._rows("SELECT * FROM inputs WHERE test = ? AND seq > ?", test.key, last)
+            return checksum + sum(map(input_crc, since))
 
     def _highest(self, column: str, table: str) -> int:
         return self._rows(f"SELECT max({column}) FROM {table}").fetchone()[0] or 0

@@ -76,8 +76,7 @@ class BrokerLink:
                 group.create_task(self._follow(connection, publisher), name="mqtt subscriptions")
                 await connection.ended()
         except asyncio.CancelledError:
-            # What is not acknowledged stays with the broker.
-            connection.on_message = lambda _connection, _delivery: None
+            connection.listening = False  # What is not acknowledged stays with the broker.
             self._engine.drain()
             with suppress(TimeoutError):
                 async with asyncio.timeout(_FAREWELL_S):

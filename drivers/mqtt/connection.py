@@ -57,13 +57,14 @@ class Connection:
     def __init__(
         self, client: paho.Client, on_message: Callable[["Connection", Delivery], None]
     ) -> None:
-        self._client, self.on_message = client, on_message
+        self._client, self._on_message = client, on_message
         self._loop = loop = asyncio.get_running_loop()
         self._modern = client.protocol == MQTTProtocolVersion.MQTTv5
         self._accepted = asyncio.Event()
         self._ended: asyncio.Future[LinkError] = loop.create_future()
         self._answers: dict[int, Answer] = {}
         self._packets = 0
+        self.listening = True
         self._reading = self._writing = False
         self._socket = cast(socket.socket | None, client.socket())
         self._timer = loop.call_later(1, self._keep_alive)
@@ -192,7 +193,8 @@ class Connection:
             topic = ""
         packet = message.mid if message.qos else None
         flags = (message.retain, message.dup, message.properties)
-        self.on_message(self, Delivery(topic, bytes(message.payload), packet, *flags))
+        if self.listening:
+            self._on_message(self, Delivery(topic, bytes(message.payload), packet, *flags))
 
     def _answered(
         self, _client: Any, _data: Any, packet: int, codes: ReasonCode | list[ReasonCode], _: Any

@@ -1,0 +1,148 @@
+"""`waldwatch demo`"""
+
+import asyncio
+import json
+import os
+import socket
+import tempfile
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+
+from ..config.load import load_config
+from ..config.web import WebConfig
+from ..daemon.board import Board
+from ..daemon.prepare import prepare
+from ..daemon.process import run_daemon
+from ..daemon.service import Service
+from ..drivers.sim import Player, PtyOutlet, Rig, TcpOutlet
+from .live_view import watch
+from .output import console, json_option, print_json
+
+
+class _Lot(NamedTuple):
+    rig: Rig
+    plan: Mapping[str, object]
+    info: Mapping[str, object]
+
+
+_WALD = {
+    "method": "wald",
+    "upper_mtbf": 2000,
+    "lower_mtbf": 500,
+    "producer_risk": 0.1,
+    "consumer_risk": 0.1,
+    "max_exposure": 7000,
+    "max_failures": 9,
+}
+_LOTS = {
+    "good-lot": _Lot(
+        Rig(2000, stations=20, failed_at=True, seed=47),
+        _WALD,
+        {"part": "Relay K7", "bench": "simulated, true MTBF 2000 h"},
+    ),
+    "bad-lot": _Lot(
+        Rig(500, stations=12, failed_at=True, seed=38),
+        _WALD,
+        {"part": "Fan F2", "bench": "simulated, true MTBF 500 h"},
+    ),
+    "success-run": _Lot(
+        Rig(3000, stations=12, shape=2, replacement=False, seed=2),
+        {"method": "success-run", "reliability": 0.9, "confidence": 0.9, "required_life": 100},
+        {"part": "Pump P1", "bench": "simulated, mean life 3000 h"},
+    ),
+}
+
+
+@click.command()
+@click.option("--exit-on-decision", is_flag=True, help="Stop once every test is decided.")
+@click.option("--mqtt", metavar="URL", help="Also publish to this broker.")
+@click.option("--listen", metavar="HOST:PORT", help="For the dashboard.  [default: 127.0.0.1:8781]")
+@click.option("--speed", default=28000.0, show_default=True, help="Bench hours per clock hour.")
+@json_option
+def command(
+    exit_on_decision: bool, mqtt: str | None, listen: str | None, speed: float, as_json: bool
+) -> None:
+    """Run three simulated rigs through the real serial driver into the real daemon.
+
+    They decide in about 30 s. All that the demo records is deleted when it ends.
+    """
+    with ExitStack() as stack:
+        path = Path(
+            stack.enter_context(tempfile.TemporaryDirectory(prefix="waldwatch-")), "demo.toml"
+        )
+        players: dict[str, Player] = {}
+        for name, lot in _LOTS.items():
+            outlet = PtyOutlet() if hasattr(os, "openpty") else TcpOutlet()
+            players[name] = stack.enter_context(Player(lot.rig, outlet, speed=speed))
+        path.write_text(_configuration(players, mqtt, listen or _free_address()), "utf-8")
+        config = load_config(path)
+
+        async def accompany(service: Service) -> None:
+            board, out = service.board, console()
+            await _started(board)
+            for line in (
+                f"Dashboard: {board.web_url or f'not available at {config.web.listen}'}",
+                f"Meanwhile, try: waldwatch status {path}",
+            ):
+                click.echo(line, err=as_json)
+            async with asyncio.TaskGroup() as group:
+                view = None if as_json else group.create_task(watch(board, out))
+                await _switch_off_when_decided(board, players)
+                if view and exit_on_decision:
+                    view.cancel()
+            if as_json:
+                print_json({"tests": [test.state() for test in board.tests.values()]})
+            if not exit_on_decision:
+                await service.stopping.wait()
+
+        run_daemon(config, path, prepare(config, path), accompany)
+
+
+async def _started(board: Board) -> None:
+    for _ in range(100):
+        if board.tests and board.web_url:
+            return
+        await asyncio.sleep(0.05)
+
+
+async def _switch_off_when_decided(board: Board, players: dict[str, Player]) -> None:
+    running = dict(players)
+    while True:
+        version = board.news.version
+        for name in [name for name in running if board.tests[name].state().decision]:
+            await asyncio.to_thread(running.pop(name).stop)
+        if not running:
+            return
+        await board.news.after(version)
+
+
+def _configuration(players: dict[str, Player], mqtt: str | None, listen: str) -> str:
+    tables: dict[str, Mapping[str, object]] = {
+        "daemon": {"name": "demo"},
+        "web": {"listen": listen},
+    }
+    if mqtt:
+        tables["mqtt"] = {"url": mqtt}
+    for name, player in players.items():
+        tables[f"tests.{name}"] = player.test_settings
+        tables[f"tests.{name}.plan"] = _LOTS[name].plan
+        tables[f"tests.{name}.info"] = _LOTS[name].info
+        tables[f"[tests.{name}.sources]"] = player.source
+    return "\n".join(
+        f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+        for name, keys in tables.items()
+    )
+
+
+def _free_address() -> str:
+    """The usual one, unless a daemon or another demo has it."""
+    usual = WebConfig()
+    try:
+        socket.create_server((usual.host, usual.port)).close()
+    except OSError:
+        return f"{usual.host}:0"
+    return usual.listen
