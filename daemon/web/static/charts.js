@@ -1,0 +1,133 @@
+// The three pictures: a sequential test's staircase, the units' ages, and Weibull paper.
+
+import { patch, svg } from "./dom.js";
+import { amount, number, plural } from "./format.js";
+import { frame, linear, logarithmic } from "./frame.js";
+import { condition } from "./words.js";
+
+const MOST_MARKS = 60;
+
+export function drawChart(element, test, small) {
+  const { clientWidth: width, clientHeight: height } = element;
+  const box = { width, height, small, em: parseFloat(getComputedStyle(element).fontSize) };
+  const draw = test.picture.staircase ? staircase : test.picture.paper ? paper : ages;
+  const { exposure, failures } = test.judged;
+  const label = `${chartTitle(test)}: ${plural(failures, "failure")} in ${amount(exposure, test.unit)}`;
+  const frameOf = { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label };
+  patch(element, [svg("svg", frameOf, draw(box, test))]);
+}
+
+export function chartTitle({ picture }) {
+  return picture.staircase ? "Failures over exposure" : picture.paper ? "Weibull plot" : "Age of each unit";
+}
+
+/** The legend, as [class, text]. */
+export function chartKeys({ picture, plan, unit, decision, pending }) {
+  if (picture.paper) return [["mark", "Failures, at their median ranks"], ["path", "Maximum-likelihood fit"]];
+  if (picture.bands) return [["whole", "Not failed"], ["broken", "Failed"]];
+  return [
+    ["path", "This test"],
+    !decision && !pending && ["ahead", "If nothing more fails"],
+    ["limit", `Truncation: ${amount(plan.max_exposure, unit)}, ${plural(plan.max_failures, "failure")}`],
+  ].filter(Boolean);
+}
+
+function staircase(box, test) {
+  const { plan, picture } = test;
+  const corners = picture.staircase;
+  const [exposure, failures] = corners.at(-1);
+  const far = 1.08 * Math.max(plan.max_exposure, exposure);
+  const high = 1.1 * Math.max(plan.max_failures, failures) + 0.3;
+  const low = -0.04 * high;
+  const { x, y, path, text, axes, left, right, top, bottom } = frame(
+    box,
+    linear(far, `Exposure (${test.unit})`),
+    linear(high, "Failures", { from: low, least: 1 }),
+  );
+  const accept = [[plan.accept_line[0][0], low], ...plan.accept_line];
+  const [lastAccept, limit] = accept.at(-1);
+  const steps = `M${x(0)} ${y(0)}` + corners.map(([a, b]) => `H${x(a)}V${y(b)}`).join("");
+  const { em } = box;
+  const acceptLabel = text([right - 0.7 * em, bottom - 1.2 * em], "end", "ACCEPT", "zone.accept");
+  // Beside a fixed-duration plan there is room for the word only on end.
+  if (right - x(accept[Math.min(3, accept.length - 1)][0]) < 6 * em) {
+    const at = [(x(lastAccept) + right) / 2 + 0.35 * em, bottom - 0.6 * em];
+    acceptLabel.setAttribute("transform", `translate(${at}) rotate(-90)`);
+    for (const name of ["x", "y", "text-anchor"]) acceptLabel.removeAttribute(name);
+  }
+  return [
+    svg("path.area.reject", { d: path([...plan.reject_line, [far, limit], [far, high], [0, high]]) }),
+    svg("path.area.accept", { d: path([...accept, [far, limit], [far, low]]) }),
+    axes,
+    svg("path.limit", { d: `M${x(plan.max_exposure)} ${top}V${bottom}M${left} ${y(plan.max_failures)}H${right}` }),
+    svg("path.line.reject", { d: path(plan.reject_line) }),
+    svg("path.line.accept", { d: path(accept) }),
+    text([left + 0.7 * em, top + 1.3 * em], "start", "REJECT", "zone.reject"),
+    acceptLabel,
+    !test.decision && !test.pending && test.accept_at != null
+      && svg("path.ahead", { d: path([[exposure, failures], [test.accept_at, failures]]) }),
+    svg("path.path", { d: steps }),
+    svg("g.now", { "data-condition": condition(test) },
+      svg("circle.halo", { cx: x(exposure), cy: y(failures), r: 0.8 * em }),
+      svg("circle", { cx: x(exposure), cy: y(failures), r: 0.38 * em })),
+  ];
+}
+
+function ages(box, { picture: { bands }, plan, unit }) {
+  const goal = plan.required_life ?? plan.max_life;
+  const units = bands.reduce((sum, band) => sum + band.count, 0);
+  const far = 1.08 * (Math.max(goal ?? 0, ...bands.map((band) => band.age)) || 1);
+  const { x, y, text, axes, left, right, top, bottom } = frame(
+    box,
+    linear(far, `Age (${unit})`),
+    linear(1.12 * Math.max(units, 1), "Units, by age", { least: 1 }),
+  );
+  const { em } = box;
+  const pitch = y(0) - y(1);
+  const rows = pitch < 4 ? bands : bands.flatMap((band) => Array(band.count).fill({ ...band, count: 1 }));
+  const gap = pitch < 4 ? 0 : Math.max(0.3 * pitch, pitch - 1.6 * em);
+  const drawn = { whole: "", broken: "", cross: "" };
+  let below = 0;
+  for (const { age, count, failed } of rows) {
+    const [lower, upper] = [y(below) - gap / 2, y((below += count)) + gap / 2];
+    drawn[failed ? "broken" : "whole"] += `M${left} ${lower}H${x(age)}V${upper}H${left}z`;
+    const arm = 0.3 * em;
+    if (failed) {
+      drawn.cross += `M${x(age) - arm} ${(lower + upper) / 2 - arm}l${2 * arm} ${2 * arm}m0 ${-2 * arm}l${-2 * arm} ${2 * arm}`;
+    }
+  }
+  const name = `${plan.required_life ? "Required life" : "Limit of life"} ${number(goal)}`;
+  const flipped = goal && x(goal) > (left + right) / 2;
+  return [
+    axes,
+    Object.entries(drawn).map(([kind, d]) => svg(`path.${kind}`, { d })),
+    goal && svg("path.goal", { d: `M${x(goal)} ${top}V${bottom}` }),
+    goal && text([x(goal) + (flipped ? -0.5 : 0.5) * em, top + 0.8 * em], flipped ? "end" : "start", name, "label"),
+  ];
+}
+
+function paper(box, { picture: { paper: points }, weibull, unit }) {
+  const heightOf = (share) => Math.log(-Math.log1p(-share));
+  const [first, last] = [points[0], points.at(-1)];
+  const [low, high] = [Math.min(first[1] - 0.5, -3), Math.max(last[1] + 0.3, heightOf(0.99))];
+  const [young, old] = [first[0] / 2, last[0] * 2];
+  const shares = [1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.632, 0.99, 0.3, 0.03, 0.9];
+  const up = {
+    title: "Share failed",
+    share: (height) => (height - low) / (high - low),
+    ticks: (most) => shares
+      .map((share) => [heightOf(share), `${number(100 * share)}%`])
+      .filter(([height]) => height >= low && height <= high)
+      .slice(0, Math.max(3, most)),
+  };
+  const { x, y, path, axes } = frame(box, logarithmic(young, old, `Age (${unit})`), up);
+  const ageAt = (height) => weibull.scale * Math.exp(height / weibull.shape);
+  const line = [Math.max(young, ageAt(low)), Math.min(old, ageAt(high))]
+    .map((age) => [age, weibull.shape * Math.log(age / weibull.scale)]);
+  const r = (points.length > MOST_MARKS ? 0.15 : 0.3) * box.em;
+  return [
+    axes,
+    svg("path.path", { d: path(line) }),
+    points.map(([age, height]) => svg("circle.mark", { cx: x(age), cy: y(height), r })),
+  ];
+}

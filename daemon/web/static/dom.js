@@ -1,0 +1,78 @@
+// Elements from values. A string only ever becomes a text node or an attribute's value, never markup.
+
+const SVG = "http://www.w3.org/2000/svg";
+
+export const root = document.documentElement.dataset.root;
+
+/** `h("p.muted", {title}, "text", child)`. Null, false and "" are left out. */
+export function h(name, ...rest) {
+  const [tag, ...classes] = name.split(".");
+  return fill(document.createElement(tag), classes, rest);
+}
+
+export function svg(name, ...rest) {
+  const [tag, ...classes] = name.split(".");
+  return fill(document.createElementNS(SVG, tag), classes, rest);
+}
+
+function fill(element, classes, rest) {
+  if (classes.length) element.classList.add(...classes);
+  for (const item of rest.flat(Infinity)) {
+    if (item == null || item === false || item === "") continue;
+    if (item.constructor === Object) {
+      for (const [key, value] of Object.entries(item)) {
+        if (value != null) element.setAttribute(key, value);
+      }
+    } else element.append(item);
+  }
+  return element;
+}
+
+/** Give `parent` these children in place, so that focus, scrolling and a click under way survive. */
+export function patch(parent, children) {
+  const wanted = children.filter(Boolean);
+  const present = [...parent.childNodes];
+  wanted.forEach((child, index) => {
+    if (present[index]) morph(present[index], child);
+    else parent.append(child);
+  });
+  for (const extra of present.slice(wanted.length)) extra.remove();
+}
+
+function morph(old, fresh) {
+  if (old.nodeName !== fresh.nodeName) return old.replaceWith(fresh);
+  if (old.isEqualNode(fresh)) return;
+  if (old.nodeType === Node.TEXT_NODE) return void (old.data = fresh.data);
+  for (const name of old.getAttributeNames()) {
+    if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+  }
+  for (const { name, value } of fresh.attributes) {
+    if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  }
+  // A chart is drawn afterwards, when its box has a size.
+  if (!fresh.hasAttribute("data-chart")) patch(old, [...fresh.childNodes]);
+}
+
+const ICONS = {
+  continue: "M10 8l6 4-6 4z",
+  accept: "M7.5 12.5l3 3 6-7",
+  reject: "M8.5 8.5l7 7m0-7l-7 7",
+  pending: "M12 7v5l3 2",
+  paused: "M10 8.5v7m4-7v7",
+  inconclusive: "M8 12h8",
+  complete: "M9.5 17V7.5H16l-1.5 2.5 1.5 2.5H9.5",
+  aborted: "M9 9h6v6H9z",
+  warning: "M12 7.5v5.5m0 3.4v.1",
+  note: "M12 11.9v.2",
+};
+
+export function icon(name) {
+  return svg(
+    "svg.icon",
+    { viewBox: "0 0 24 24", "aria-hidden": "true" },
+    name === "warning"
+      ? svg("path", { d: "M12 2.5L22.5 20.5h-21z" })
+      : svg("circle", { cx: 12, cy: 12, r: 10.5 }),
+    svg("path", { d: ICONS[name] }),
+  );
+}

@@ -1,0 +1,71 @@
+// A chart's axes. Charts are drawn at their size in pixels, so that their text matches the page's.
+
+import { svg } from "./dom.js";
+import { number } from "./format.js";
+
+const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+
+export const tickLabel = (value) => (value >= 1e5 && value < 1e15 ? COMPACT.format(value) : number(value));
+
+/** From 0 to `top`: about `most` round values, at least `least` apart. */
+export function linear(top, title, { from = 0, least = 0 } = {}) {
+  return {
+    title,
+    share: (value) => (value - from) / (top - from),
+    ticks(most) {
+      const rough = Math.max(top / most, least);
+      const power = 10 ** Math.floor(Math.log10(rough));
+      const step = [1, 2, 5, 10].find((factor) => factor * power >= rough) * power;
+      const count = Math.floor(top / step) + 1;
+      return Array.from({ length: count }, (_, i) => [i * step, tickLabel(i * step)]);
+    },
+  };
+}
+
+export function logarithmic(low, high, title) {
+  return {
+    title,
+    share: (value) => Math.log(value / low) / Math.log(high / low),
+    ticks(most) {
+      const among = (factors) => {
+        const found = [];
+        for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power++) {
+          found.push(...factors.map((factor) => factor * 10 ** power));
+        }
+        return found.filter((value) => value >= low && value <= high);
+      };
+      const choices = [[1, 2, 3, 5, 7], [1, 2, 5], [1, 3], [1]].map(among);
+      const values = choices.find((choice) => choice.length <= most) ?? choices.at(-1);
+      const every = Math.ceil(values.length / most);
+      return values.filter((_, i) => i % every === 0).map((value) => [value, tickLabel(value)]);
+    },
+  };
+}
+
+/** `box` has `width`, `height` and `em` in pixels, and `small` on a card. */
+export function frame(box, across, up) {
+  const { width, height, em, small } = box;
+  const [top, bottom] = [(small ? 0.6 : 2) * em, height - (small ? 1.6 : 3.2) * em];
+  const rows = up.ticks(Math.max(2, (bottom - top) / (2.2 * em)));
+  const left = (0.9 + 0.6 * Math.max(1, ...rows.map(([, label]) => label.length))) * em;
+  const right = width - 0.6 * em;
+  const columns = across.ticks(Math.max(2, (right - left) / (5 * em)));
+  const round = (pixels) => Math.round(pixels * 10) / 10;
+  const x = (value) => round(left + across.share(value) * (right - left));
+  const y = (value) => round(bottom - up.share(value) * (bottom - top));
+  const path = (points) => "M" + points.map(([a, b]) => `${x(a)} ${y(b)}`).join("L");
+  const text = (at, anchor, label, kind = "tick") =>
+    svg(`text.${kind}`, { x: round(at[0]), y: round(at[1]), "text-anchor": anchor }, label);
+  const fits = ([value, label]) => x(value) + 0.3 * em * label.length < width;
+  const axes = [
+    svg("path.grid", {
+      d: rows.map(([value]) => `M${left} ${y(value)}H${right}`).join("")
+        + columns.map(([value]) => `M${x(value)} ${top}V${bottom}`).join(""),
+    }),
+    rows.map(([value, label]) => text([left - 0.6 * em, y(value) + 0.35 * em], "end", label)),
+    columns.filter(fits).map(([value, label]) => text([x(value), bottom + 1.35 * em], "middle", label)),
+    !small && text([0, em], "start", up.title),
+    !small && text([(left + right) / 2, height - 0.3 * em], "middle", across.title),
+  ];
+  return { x, y, path, text, axes, left, right, top, bottom };
+}
