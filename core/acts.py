@@ -81,9 +81,10 @@ class Acts:
         elif act == "abort":
             self._referee.decide("aborted", "operator", bench.exposure, bench.relevant_failures)
         else:
-            bench.failures[(command.failure or 0) - 1].discounted = True
+            failure = bench.failures[(command.failure or 0) - 1]
+            failure.discounted = True
             bench.relevant_failures -= 1
-            self._referee.rejudge()
+            self._referee.rejudge(failure)
 
     def _check_station(self, command: Command) -> None:
         name, act = command.station, command.act

@@ -73,7 +73,7 @@ class Machine:
                 self._warn_refused("", reason)
         else:
             self._apply_other(given)
-        if bench.pairing.deadline is not None and bench.pairing.deadline <= voice.now:
+        if bench.pairing.dues:
             self._intake.expire(voice.now)
         self._referee.settle()
         self.revision += 1
@@ -131,6 +131,9 @@ class Machine:
             case Start():
                 self._roster.watch_afresh()
                 bench.pairing.renew(voice.now)
+                for station in bench.stations:
+                    if station.clock:
+                        station.clock.doubt_the_host(0.0)
             case Tick():
                 self._roster.tick()
             case Refused():
@@ -159,7 +162,7 @@ class Machine:
         voice.at, voice.offset = at, voice.offset - step_s
         for station in bench.stations:
             if station.clock:
-                station.clock.host_time += step_s
+                station.clock.doubt_the_host(step_s)
             # A computer without a battery learns only now how long it was off.
             rate = self._intake.rules(station).rate
             if station.meter and step_s > 0 and rate < math.inf:

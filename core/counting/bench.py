@@ -32,9 +32,13 @@ class Bench:
     # The marks that the cursor has passed, with their scores: enough to judge afresh.
     passed: list[tuple[Mark, float]] = field(default_factory=list[tuple[Mark, float]])
     decision: Decision | None = None
+    # The failure at which the verdict fell, if it fell at one.
+    deciding: Mark | None = None
 
-    # The newest moment given to a message by arrival, and the newest on any rig's clock.
+    # The newest moment given to a message by arrival.
     moment: int = 0
+    # The first and the newest moment on any rig's clock, each with the host's time.
+    rig_start: tuple[int, float] | None = None
     rig_present: tuple[int, float] | None = None
     updated_at: float | None = None
     exposure: float = 0.0

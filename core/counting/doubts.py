@@ -4,9 +4,9 @@ import math
 
 from ..text import number
 from .bench import Bench
-from .meter import Doubt, Outcome
 from .rules import HOUR, Rules, Sample
 from .station import Station
+from .suspect import Doubt, Outcome
 
 _OUTCOMES: dict[Outcome, str] = {
     "glitch": "the old level is back, so that was a glitch",

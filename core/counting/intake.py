@@ -11,7 +11,7 @@ from .bench import Bench
 from .ledger import Ledger
 from .meter import Meter
 from .pairing import Arrived
-from .rig_clock import RigClock
+from .rig_time import moment_of
 from .roster import Roster
 from .rules import INSTANT, SECOND, Rules, Sample
 from .station import Station
@@ -48,6 +48,8 @@ class Intake:
                 if temp_c is not None and not retained:
                     bench.chamber_temp_c = (temp_c, now)
                 continue
+            if retained and not self._may_use_retained(reading, paired=pair_within_s is not None):
+                continue
             try:
                 station = roster.get(name)
             except InputError as error:
@@ -55,12 +57,8 @@ class Intake:
                 continue
             if not retained:
                 roster.hear(station)
-            elif station.heard_at is None and (hours is not None or pair_within_s is None):
-                # It may be the last lot's. Only a failure value that travels alone cannot be had
-                # from the next reading.
-                continue
             if bare:
-                if temp_c is not None and not retained:
+                if temp_c is not None:
                     station.temp_c = (temp_c, now)
             elif pair_within_s is None:
                 self._read(station, reading, now, at, moment, clock, retained)
@@ -75,6 +73,19 @@ class Intake:
         """Count the halves that have waited in vain for their other half."""
         for index, arrived in self._bench.pairing.expire(now):
             self._read_paired(self._bench.stations[index], arrived)
+
+    def _may_use_retained(self, reading: Reading, *, paired: bool) -> bool:
+        """Until its station is heard it may be the last lot's, and must not even take a place.
+
+        Only a failure value that travels alone cannot be had from the next reading.
+        """
+        if reading.hours is None:
+            if reading.failures is None and reading.failed is None:
+                return False
+            if paired:
+                return True
+        station = self._roster.find(reading.station)
+        return station is not None and station.heard_at is not None
 
     def _pair(self, station: Station, new: Arrived, within_s: float) -> None:
         reading = new.reading
@@ -111,14 +122,17 @@ class Intake:
         retained: bool,
     ) -> None:
         meter, rules = station.meter, self._rules[station.name is None, clock]
-        _, hours, failures, _, failed_at, temp_c, flag = reading
+        _, hours, failures, time, failed_at, temp_c, flag = reading
+        fresh = False
         if hours is None:
             hours = station.hours
         if clock == "rig" and hours is not None:
-            rig_moment = self._rig_moment(station, reading, hours, host_time, rules)
+            last_time = station.clock and station.clock.time
+            rig_moment = moment_of(self._bench, station, reading, hours, host_time, rules)
             if rig_moment is None:
                 return
             moment = rig_moment
+            fresh = time is not None and last_time is not None and time > last_time
         elif retained and meter and hours is not None:
             # When it was sent is unknown: take the earliest that the counter allows.
             level = meter.level
@@ -126,18 +140,22 @@ class Intake:
             if run is None or not (run or failures not in (None, level.failures) or flag):
                 return
             moment = min(moment, level.moment + round(run / rules.pace))
+        if meter and moment <= meter.level.moment:
+            moment = meter.level.moment + INSTANT
         if failures is None:
-            failures = _count_of(station, hours, flag)
+            bare = None if hours is None else Sample(moment, arrival, hours, 0, fresh=fresh)
+            failures = _count_of(station, bare, flag, rules)
         if station.first_failures is None:
             station.first_failures = 0 if flag is not None else failures
         station.hours, station.failures = hours, failures
         if hours is None:
             return
-        if meter and moment <= meter.level.moment:
-            moment = meter.level.moment + INSTANT
-        sample = Sample(moment, arrival, hours, failures, failed_at, temp_c)
+        sample = Sample(moment, arrival, hours, failures, failed_at, temp_c, fresh)
         if meter is None:
             meter = self._start(station, sample, rules)
+        elif not (meter.history or meter.unproven) and hours <= self._believable(sample, rules):
+            # No reading is believed so far, so the hours before the first are still to come.
+            meter.allowance.credit = hours
         if station.rebasing:
             station.rebasing = False
             meter.rebase(sample)
@@ -156,10 +174,7 @@ class Intake:
         if bench.spec.counters == "from-first-reading" or station.rebasing:
             meter = Meter(first._replace(failures=station.first_failures or 0), unproven=True)
         else:
-            # The bench may have started before the daemon, but not by twice the longest test.
-            watched = (first.arrival - (bench.voice.started or 0)) * SECOND
-            believable = max(2 * self._longest, rules.slack + rules.rate * (watched + 1))
-            run = first.hours if first.hours <= believable else 0.0
+            run = first.hours if first.hours <= self._believable(first, rules) else 0.0
             elapsed = round(run / rules.pace)
             meter = Meter(Sample(first.moment - elapsed, first.arrival, 0.0, 0))
             meter.allowance.credit = max(0.0, run - rules.rate * (elapsed or 1))
@@ -167,42 +182,23 @@ class Intake:
         self._ledger.begin(station, meter.level)
         return meter
 
-    def _rig_moment(
-        self, station: Station, reading: Reading, hours: float, host_time: float, rules: Rules
-    ) -> int | None:
-        """The reading's moment by the rig's clock, or None for one that is already past."""
-        bench, time, meter, clock = self._bench, reading.time, station.meter, station.clock
-        if clock is None or meter is None:
-            clock = station.clock = RigClock()
-            newest, then = bench.rig_present or (round(host_time * SECOND), host_time)
-            fault = clock.start(time, host_time, newest + round(max(0, host_time - then) * SECOND))
-        else:
-            last = meter.doubt.held[-1] if meter.doubt else meter.level
-            run = rules.gain(last.hours, hours, math.inf)
-            if clock.is_earlier(time, host_time):
-                failed = (reading.failures or 0) > last.failures or (
-                    reading.failed and not station.flag
-                )
-                news = not meter.has_seen(hours) if run else run == 0 and failed
-                # Idling on a clock that went back looks like a redelivery, but for its duration.
-                if not news and (
-                    time == clock.time or host_time - clock.host_time < 300 or run is None
-                ):
-                    return None
-            fault = clock.read(time, host_time, (run or 0) / rules.pace / SECOND)
-        if fault:
-            text = f"The clock of {station.label} {fault}. Its hours are counted all the same."
-            bench.voice.warn_sparingly("rig_clock", text, station=station.name)
-        elif bench.rig_present is None or clock.moment > bench.rig_present[0]:
-            bench.rig_present = (clock.moment, host_time)
-        return clock.moment
+    def _believable(self, first: Sample, rules: Rules) -> float:
+        """The bench may have started before the daemon, but not by twice the longest test."""
+        watched = (first.arrival - (self._bench.voice.started or 0)) * SECOND
+        return max(2 * self._longest, rules.slack + rules.rate * (watched + 1))
 
 
-def _count_of(station: Station, hours: float | None, flag: bool | None) -> int:
+def _count_of(station: Station, sample: Sample | None, flag: bool | None, rules: Rules) -> int:
     """The failure count of a reading that has none: each rise of the flag adds one."""
     count, meter = station.failures or 0, station.meter
-    repeat = meter and hours is not None and hours < meter.level.hours and meter.has_seen(hours)
-    if flag is None or repeat:
+    if flag is None:
         return count
+    if meter and sample:
+        if meter.doubt is None:
+            station.believed_flag = station.flag
+        elif meter.doubt.counter == "hours" and meter.has_returned(sample, rules):
+            count, station.flag = meter.level.failures, station.believed_flag
+        if not sample.fresh and sample.hours < meter.level.hours and meter.has_seen(sample.hours):
+            return count
     rose, station.flag = flag and not station.flag, flag
     return count + rose

@@ -71,7 +71,7 @@ class Ledger:
                 for left in reversed(range(failures)):
                     self.fail(station, track, start, exact=after is not None and not left)
             gain -= before
-        if failures <= 0 or (after is not None and sample.moment > track.end):
+        if failures <= 0 or (station.units.running and (gain or sample.moment > track.end)):
             self.run(station, track, sample.moment, gain * share, factor)
         if station.max_age is not None and station.units.age >= station.max_age * NEARLY:
             station.units.retire()

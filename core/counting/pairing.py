@@ -6,6 +6,7 @@ hours wait for the next failure value, and a changed failure value waits for the
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from heapq import heappop, heappush
 from typing import NamedTuple
 
 from ..inputs import Clock, Reading
@@ -26,48 +27,59 @@ class Arrived(NamedTuple):
 
 @dataclass(slots=True)
 class Pairing:
-    """`waiting` has, by station index, each reading with the time until which it waits."""
+    """`waiting` has, by station index, each reading with the time until which it waits.
+
+    `dues` is a heap that has each of those stations once, no later than its first such time.
+    """
 
     waiting: dict[int, list[tuple[float, Arrived]]] = field(
         default_factory=dict[int, list[tuple[float, Arrived]]]
     )
-    deadline: float | None = None
+    dues: list[tuple[float, int]] = field(default_factory=list[tuple[float, int]])
+
+    @property
+    def deadline(self) -> float | None:
+        return self.dues[0][0] if self.dues else None
 
     def offer(self, index: int, new: Arrived, within_s: float, *, changed: bool) -> list[Arrived]:
         """What may be counted now. `changed` says whether a failure value is news."""
-        queue = [arrived for _, arrived in self.waiting.get(index, ())]
+        entries = self.waiting.get(index, [])
+        queue = [arrived for _, arrived in entries]
         has_hours = new.reading.hours is not None
         has_failure = new.reading.failures is not None or new.reading.failed is not None
         if queue and not (has_hours and has_failure):
             last = queue[-1]
             if (last.reading.hours is not None) != has_hours:
-                del self.waiting[index]
+                entries.clear()
                 return [*queue[:-1], _merge(last, new) if has_hours else _merge(new, last)]
         if has_failure and (has_hours or not (changed or queue)):
-            self.waiting.pop(index, None)
+            entries.clear()
             return [*queue, new]
         due = new.arrival + within_s
-        entries = self.waiting.setdefault(index, [])
+        if index not in self.waiting:
+            self.waiting[index] = entries
+            heappush(self.dues, (due, index))
         if has_hours and len(entries) >= _MOST_WAITING:
             entries.pop()
         entries.append((due, new))
-        self.deadline = due if self.deadline is None else min(self.deadline, due)
         return []
 
     def expire(self, now: float) -> Iterator[tuple[int, Arrived]]:
         """The readings that have waited in vain."""
-        for index, entries in list(self.waiting.items()):
+        while self.dues and self.dues[0][0] <= now:
+            _, index = heappop(self.dues)
+            entries = self.waiting[index]
             while entries and entries[0][0] <= now:
                 yield index, entries.pop(0)[1]
-            if not entries:
+            if entries:
+                heappush(self.dues, (entries[0][0], index))
+            else:
                 del self.waiting[index]
-        self.deadline = min((entries[0][0] for entries in self.waiting.values()), default=None)
 
     def renew(self, now: float) -> None:
         """After a restart the other half may still be on its way, so each waits afresh."""
         for entries in self.waiting.values():
             entries[:] = [(max(due, now + min(due - a.arrival, 600)), a) for due, a in entries]
-        self.deadline = min((entries[0][0] for entries in self.waiting.values()), default=None)
 
 
 def _merge(failure: Arrived, hours: Arrived) -> Arrived:

@@ -1,9 +1,14 @@
-"""A station's own clock, which may be unset, may step, and may be ahead."""
+"""A station's own clock, which may be unset, may step, may stand still, and may be ahead.
+
+A long interval that ends in the past is a backlog or an idle station. One that ends in the future
+is a step, unless the readings are fast-forwarded, as a simulated rig's are. Their mark is that
+the clock has never kept time, and that the hours agree with it or it leaps again.
+"""
 
 from dataclasses import dataclass
 
 from ..text import duration, iso_time
-from .rules import SECOND
+from .rules import REDELIVERY_S, SECOND
 
 _YEAR_S = 365 * 86400.0
 _YEAR_2000_S = 946_684_800.0
@@ -23,6 +28,14 @@ class RigClock:
     moment: int = 0
     offset: int = 0
     interval_s: float = 0.0
+    # How long it has kept the host's pace, and how far ahead its moments then were.
+    kept_s: float = 0.0
+    lead_s: float = 0.0
+    racing: bool = False
+    # The offset to go back to, if the leap just seen turns out to be fast-forwarding.
+    before_leap: int | None = None
+    # The time and the host's time of the first in a row of readings from the past.
+    stray: tuple[float, float] | None = None
 
     def is_earlier(self, time: float | None, host_time: float) -> bool:
         """Whether the time is one that this clock has passed already."""
@@ -30,28 +43,58 @@ class RigClock:
             return False
         return is_unset(time, host_time) == is_unset(self.time, host_time)
 
-    def start(self, time: float | None, host_time: float, present: int) -> str | None:
-        """Take the first reading. `present` is the moment to assume. Returns a fault, if any."""
+    def went_back(self, time: float, host_time: float) -> bool:
+        """Note an earlier time. A redelivery is a burst, and a clock set back goes on ticking."""
+        first, since = self.stray = self.stray or (time, host_time)
+        waited = host_time - since
+        if waited < REDELIVERY_S:
+            return False
+        self.stray = (time, host_time)
+        return _in_step(time - first, waited)
+
+    def doubt_the_host(self, step_s: float) -> None:
+        """The host's clock has stepped, or may have stood still: it is no measure for now."""
+        self.host_time += step_s
+        self.kept_s, self.stray = 0.0, None
+
+    def start(
+        self, time: float | None, host_time: float, span: tuple[int, int] | None
+    ) -> str | None:
+        """Take the first reading. `span` is the start and the present on the others' clocks.
+
+        Returns a fault, if any.
+        """
         self.time, self.host_time = time, host_time
+        self.moment = shown = round((time or 0) * SECOND)
         if time is None or is_unset(time, host_time):
-            self.moment, self.offset = present, present - round((time or 0) * SECOND)
-            return _describe(time, None, host_time)
-        self.moment = round(time * SECOND)
-        ahead = time - host_time
-        return f"is {duration(ahead)} ahead of this computer's" if ahead > _TOLERANCE_S else None
+            self.moment = round(host_time * SECOND) if span is None else span[1]
+            fault = _describe(time, None, host_time)
+        elif span and max(span[0] - shown, shown - span[1]) > _YEAR_S * SECOND:
+            # The verdict would wait for years for the one that is behind.
+            self.moment = span[1]
+            fault = f"is {duration(abs(shown - span[1]) / SECOND)} away from the other stations'"
+        else:
+            fault = _describe_distance(max(0.0, time - host_time))
+        self.offset = self.moment - shown
+        self.lead_s = max(0.0, self.moment / SECOND - host_time)
+        return fault
 
     def read(self, time: float | None, host_time: float, run_s: float) -> str | None:
         """Take a reading whose life counter has run for `run_s`. Returns a fault, if any."""
-        previous, waited = self.time, max(0.0, host_time - self.host_time)
+        previous, waited = self.time, host_time - self.host_time
+        self.stray = None
+        if time == previous and time is not None and waited <= _TOLERANCE_S:
+            return None  # A clock may show whole minutes.
         self.time, self.host_time = time, host_time
-        if time is not None and previous is not None:
-            elapsed = time - previous
-            # A long interval may be a backlog or an idle station, but not if it ends in the future.
-            leapt = time > host_time + _TOLERANCE_S and elapsed > 2 * max(waited, run_s) + 60
-            if 0 <= elapsed < _YEAR_S and not leapt:
+        before_leap, self.before_leap = self.before_leap, None
+        waited = waited if waited > 0 else 0.0
+        if time is not None and previous is not None and 0 < (elapsed := time - previous) < _YEAR_S:
+            ahead_s = time + self.offset / SECOND - host_time
+            leapt = ahead_s > self.lead_s + _TOLERANCE_S and elapsed > 1.1 * waited + 60
+            if not leapt or self._races(elapsed, waited, run_s, before_leap):
                 self.moment = round(time * SECOND) + self.offset
-                self.interval_s = elapsed or self.interval_s
-                return None
+                self.interval_s = elapsed
+                return self._keep_time(waited, ahead_s) if _in_step(elapsed, waited) else None
         assumed = self.moment + round(max(waited, min(run_s, self.interval_s)) * SECOND)
         if time is not None:
             shown = round(time * SECOND)
@@ -61,6 +104,37 @@ class RigClock:
         self.moment = assumed
         return _describe(time, previous, host_time)
 
+    def _races(self, elapsed: float, waited: float, run_s: float, before_leap: int | None) -> bool:
+        """Whether a leap into the future is one of fast-forwarded readings."""
+        if self.kept_s >= _TOLERANCE_S:
+            return False
+        if before_leap is not None:
+            self.offset, self.racing = before_leap, True
+        first = not self.interval_s and waited < _TOLERANCE_S and run_s > 2 * waited + 60
+        self.racing |= first or abs(run_s - elapsed) <= 0.1 * elapsed
+        if not self.racing and self.offset <= 0:
+            self.before_leap = self.offset
+        return self.racing
+
+    def _keep_time(self, waited: float, ahead_s: float) -> str | None:
+        self.lead_s = ahead_s if ahead_s > 0 else 0.0
+        kept_s, self.kept_s = self.kept_s, self.kept_s + waited
+        if not kept_s < _TOLERANCE_S <= self.kept_s:
+            return None
+        self.racing = False
+        # Only now is it plain that old times are no backlog.
+        return None if self.offset else _describe_distance(min(0.0, ahead_s))
+
+
+def _in_step(elapsed: float, waited: float) -> bool:
+    return 0.75 * waited <= elapsed <= 1.25 * waited
+
+
+def _describe_distance(ahead_s: float) -> str | None:
+    if abs(ahead_s) <= _TOLERANCE_S:
+        return None
+    return f"is {duration(abs(ahead_s))} {'ahead of' if ahead_s > 0 else 'behind'} this computer's"
+
 
 def _describe(time: float | None, previous: float | None, host_time: float) -> str | None:
     if time is None:
@@ -69,4 +143,6 @@ def _describe(time: float | None, previous: float | None, host_time: float) -> s
         return f"shows {iso_time(time)[:10]}"
     if previous is None:
         return None
+    if time == previous:
+        return "stands still"
     return f"stepped {'forward' if time > previous else 'back'} by {duration(abs(time - previous))}"

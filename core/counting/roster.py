@@ -5,6 +5,7 @@ from collections import OrderedDict
 from ..errors import InputError
 from ..text import duration, plural
 from .bench import Bench
+from .pairing import Pairing
 from .station import Station
 from .units import Units
 
@@ -144,6 +145,7 @@ class Roster:
     def _forget_all(self) -> None:
         """The rig turns out to speak as a whole, so the listed names will not be heard."""
         self._bench.nameless_silent |= any(station.silent for station in self._bench.stations)
+        self._bench.pairing = Pairing()
         for group in (self._bench.stations, self._by_name, self._watched, self.absent):
             group.clear()
 

@@ -13,10 +13,17 @@ INSTANT = 1000
 
 # The oscillator of a small controller can be half a percent fast.
 _DRIFT = 1.01
+# A broker repeats itself within this time. Old values that go on for longer come from the rig.
+REDELIVERY_S = 300.0
+# In a test without a failure limit, a greater rise of one count waits for an operator.
+_MOST_FAILURES = 1000
 
 
 class Sample(NamedTuple):
-    """A reading with both its counters, its moment, and its arrival on the test's steady clock."""
+    """A reading with both its counters, its moment, and its arrival on the test's steady clock.
+
+    It is `fresh` if the rig's clock shows that it is no repeat.
+    """
 
     moment: int
     arrival: float
@@ -24,6 +31,7 @@ class Sample(NamedTuple):
     failures: int
     failed_at: float | None = None
     temp_c: float | None = None
+    fresh: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +39,8 @@ class Rules:
     """`rate` is the most that a counter gains in a nanosecond, and `pace` what it usually does.
 
     The failure count may rise by `step` at once, and by `limit` if the next reading agrees.
-    `memory` is how many of its earlier values a meter knows again.
+    `memory` is how many of its earlier values a meter knows again. A meter that `stops` may do
+    so at its first failure.
     """
 
     rate: float
@@ -42,6 +51,7 @@ class Rules:
     step: int
     limit: float
     memory: int
+    stops: bool
 
     @classmethod
     def of(cls, spec: Spec, max_failures: float, units: int, *, timed: bool) -> Self:
@@ -53,7 +63,8 @@ class Rules:
         else:
             pace = spec.max_rate or 1.0
             slack = max(1.0, pace / 60)
-        limit = max_failures if spec.replacement or units == 1 else min(max_failures, units)
+        most = max(units, _MOST_FAILURES) if spec.replacement or units == 1 else units
+        limit = min(max_failures, most)
         return cls(
             rate=rate * _DRIFT / HOUR,
             pace=pace / HOUR,
@@ -63,6 +74,7 @@ class Rules:
             step=int(min(units, limit)),
             limit=limit,
             memory=max(8, 2048 * units // spec.stations),
+            stops=units == 1 and not spec.replacement,
         )
 
     @property

@@ -26,6 +26,8 @@ class Station:
     failures: int | None = None
     first_failures: int | None = None
     flag: bool = False
+    # The flag before the hours came into doubt. A glitch's own flag is void.
+    believed_flag: bool = False
     temp_c: tuple[float, float] | None = None
 
     quiet_since: float = 0.0

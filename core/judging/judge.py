@@ -10,13 +10,13 @@ from .path import Mark
 
 @dataclass(frozen=True, slots=True)
 class Crossing:
-    """`moment` is known for a reject, which happens at a failure."""
+    """`mark` is known for a reject, which happens at a failure."""
 
     verdict: Literal["accept", "reject"]
     reason: Reason
     score: float
     failures: int
-    moment: int | None = None
+    mark: Mark | None = None
 
 
 @dataclass(slots=True)
@@ -55,4 +55,4 @@ class Judge:
             reason = "boundary"
         else:
             return
-        self.crossing = Crossing("reject", reason, score, self.rejecting, mark.moment)
+        self.crossing = Crossing("reject", reason, score, self.rejecting, mark)

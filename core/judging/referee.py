@@ -9,7 +9,7 @@ from bisect import bisect_left
 
 from ..counting.bench import Bench
 from ..counting.roster import Roster, names_of
-from ..counting.station import Station
+from ..counting.station import Failure, Station
 from ..events import Ending
 from ..plans.lifetime import LifePlan, SuccessRunPlan
 from ..plans.table import Plan
@@ -21,7 +21,6 @@ from .goal import NEARLY, Goal
 from .judge import Crossing, Judge
 from .path import Mark
 
-_BY_FAILURE = ("boundary", "max_failures", "early_failure")
 _TREND_UP_TO = 5000
 
 
@@ -76,8 +75,9 @@ class Referee:
 
     def waiting_for(self, crossing: Crossing) -> tuple[str, ...]:
         bench, path = self._bench, self._bench.path
-        moment = crossing.moment
-        if moment is None:
+        if crossing.mark:
+            moment = crossing.mark.moment
+        else:
             ends = sorted(track.end for track in path.tracks.values())
             reached = bisect_left(ends, crossing.score * NEARLY, key=path.value_at)
             moment = ends[min(reached, len(ends) - 1)]
@@ -92,7 +92,7 @@ class Referee:
         bench.decision = Decision(verdict, reason, exposure, failures, iso_time(bench.voice.at))
         wording.say_decision(bench, bench.decision)
 
-    def rejudge(self) -> None:
+    def rejudge(self, discounted: Failure) -> None:
         """A failure was discounted. A verdict that rested on it is withdrawn."""
         bench, previous = self._bench, self._bench.decision
         bench.looked_at = -1
@@ -106,12 +106,17 @@ class Referee:
         crossing = judge.crossing or self._reject_ahead()
         if previous.verdict == "inconclusive":
             revised = crossing is not None
+        elif last := bench.deciding:
+            rested = (discounted.moment, discounted.number) <= (last.moment, last.failure)
+            found = crossing and crossing.mark and (crossing.mark.moment, crossing.failures)
+            revised = rested and found != (last.moment, previous.failures)
+            if rested and not revised and crossing:
+                bench.deciding = crossing.mark  # A failure of the same reading takes its place.
         else:
-            found = crossing and (crossing.verdict, crossing.failures, self._exposure(crossing))
-            stands = found == ("reject", previous.failures, previous.exposure)
-            revised = previous.reason in _BY_FAILURE and previous.verdict != "accept" and not stands
+            revised = False
         if revised:
-            bench.decision, bench.owes_continue, bench.looked_at = None, True, -1
+            bench.decision, bench.deciding = None, None
+            bench.owes_continue, bench.looked_at = True, -1
             self._roster.watch_afresh()
             wording.say_revised(bench, previous)
 
@@ -176,9 +181,9 @@ class Referee:
                 return None
         bench.looked_at, bench.awaited = len(bench.failures), None
         crossing = self.ahead() if self._may_reject() else None
-        if crossing is None or crossing.moment is None:
+        if crossing is None or crossing.mark is None:
             return None
-        moment, tracks = crossing.moment, bench.path.tracks
+        moment, tracks = crossing.mark.moment, bench.path.tracks
         behind = [s for s in bench.stations if self._is_behind(s, moment, strict=False)]
         if self._waits_for_nameless(strict=False):
             bench.awaited = (None, moment)
@@ -220,6 +225,7 @@ class Referee:
 
     def _decide_by(self, crossing: Crossing) -> None:
         verdict = "complete" if isinstance(self._bench.spec.plan, LifePlan) else crossing.verdict
+        self._bench.deciding = crossing.mark
         self.decide(verdict, crossing.reason, self._exposure(crossing), crossing.failures)
 
     def _exposure(self, crossing: Crossing) -> float:

@@ -3,6 +3,7 @@ import pytest
 from support.machines import LONG_PLAN, Driven, unix
 from waldwatch.core.errors import InputError
 from waldwatch.core.inputs import Command
+from waldwatch.core.plans.lifetime import SuccessRunPlan
 
 
 def two(plan=None, **settings):
@@ -110,3 +111,18 @@ def test_a_bad_command_changes_nothing(act, arguments, cause):
     with pytest.raises(InputError, match=cause):
         machine.apply(Command(unix(9), act, "tester", **{"reason": "why"} | arguments))
     assert machine.snapshot() == before
+
+
+def test_discounting_a_later_failure_does_not_reopen_a_reject_that_left_hours_out():
+    test = two(stale_after_s=3600)
+    for hour, failures in [(0.9, 0), (1.8, 0), (2.7, 1), (3.6, 2)]:
+        test.send(hour, "a", hour, failures).tick(hour)
+    test.send(5, "b", 5).send(5, "a", 5, 3).act(6, "discount", failure=3)
+    assert test.decision == ("reject", "boundary", 3.6, 2)
+    assert not test.said("revised")
+
+
+def test_discounting_a_later_failure_does_not_reopen_a_success_run():
+    test = Driven(SuccessRunPlan(0.9, 0.9, 1000), stations=4).send(10, None, 10, 1)
+    assert not test.send(20, None, 20, 2).act(21, "discount", failure=2).said("revised")
+    assert test.act(22, "discount", failure=1).state.verdict == "continue"

@@ -62,5 +62,40 @@ CASES = {
         hourly([0, 1000, 1001, 1002], [0, 5, 5, 5]), 2, 0
     ),
     "the first reading is a spike": Case(hourly([65535, 1001, 1002, 1003]), 2, 0),
+    "a young meter restarts and passes its old level": Case(
+        hourly([0, 1, 2, 0.5, 1.5, 2.5]), 4.5, 0
+    ),
+    "failure counter alone is cleared, and nothing fails": Case(
+        hourly([1000 + hour for hour in range(14)], [5] + [0] * 13), 13, 0
+    ),
+    "failure counter is cleared, and much later shows its old value": Case(
+        hourly([1000 + hour for hour in range(20)], [0, 1] + [0] * 16 + [1, 1]), 19, 2
+    ),
+    "a spike small enough to be believed": Case(
+        hourly(
+            [1000, 1000.125, 1001.125, *(1000 + i / 8 for i in range(3, 13))],
+            clock=[i / 8 for i in range(13)],
+        ),
+        1.5,
+        0,
+    ),
+    "a reset, then the meter stops with its unit": Case(
+        hourly([1000, 1001, 0.5, 0.75], [0, 0, 0, 1]), 1.75, 1, False
+    ),
+    "a failure resets the meter": Case(
+        hourly([1000, 1001, 0.25, 0.25, 0.25], [0, 0, 1, 1, 1]), 1.25, 1, False
+    ),
+    "a failure resets the meter after its first reading": Case(
+        hourly([1000, 0.25, 0.25, 0.25], [0, 1, 1, 1]), 0.25, 1, False
+    ),
+    "a rollback, then the meter stops with its unit": Case(
+        hourly([1000, 1001, 900, 900, 900, 900], [0, 0, 0, 1, 1, 1]), 1, 1, False
+    ),
+    "a swap, then the meter stops with its unit": Case(
+        hourly([1000, 1001, 5000, 5000.5], [0, 0, 0, 1]), 1.5, 1, False
+    ),
+    "a short spike carries the only failure": Case(
+        hourly([1000, 1001, 65535, 65535, 1004], [0, 0, 1, 1, 0]), 4, 0, False
+    ),
     "two failures twice": Case(hourly([1000, 1001, 1002, 1003], [0, 2, 4, 4]), 3, 4),
 }

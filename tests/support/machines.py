@@ -19,11 +19,13 @@ def unix(hour):
 class Driven:
     """With `restarting`, the machine is stored and restored after every input."""
 
-    def __init__(self, plan=WORKED_PLAN, *, clock="arrival", restarting=False, **settings):
+    def __init__(
+        self, plan=WORKED_PLAN, *, clock="arrival", restarting=False, started=0, **settings
+    ):
         settings = {"stations": 1, "replacement": True, "stale_after_s": 86400.0} | settings
         self.machine = Machine(Spec("lot", plan, **settings))
         self.clock, self.restarting, self.events = clock, restarting, []
-        self.apply(Start(START))
+        self.apply(Start(unix(started)))
 
     def apply(self, given):
         self.events += self.machine.apply(given)
@@ -59,3 +61,7 @@ class Driven:
 
     def said(self, kind, code=None):
         return [e for e in self.events if e.type == kind and e.details.get("code") == code]
+
+
+def lifetime(plan=LONG_PLAN, **settings):
+    return Driven(plan, counters="from-first-reading", **settings)

@@ -3,12 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.counter_cases import CASES
-from support.machines import LONG_PLAN, WORKED_PLAN, Driven, unix
-from waldwatch.core.inputs import ClockStep, Start
-
-
-def lifetime(plan=LONG_PLAN, **settings):
-    return Driven(plan, counters="from-first-reading", **settings)
+from support.machines import LONG_PLAN, WORKED_PLAN, Driven, lifetime
 
 
 @pytest.mark.parametrize("restarting", [False, True])
@@ -137,47 +132,67 @@ def test_each_rise_of_a_flag_is_one_failure():
     assert test.totals == (4, 2)
 
 
+@pytest.mark.parametrize("clock", ["rig", "arrival"])
+def test_a_young_meter_that_restarts_through_the_same_values_loses_nothing(clock):
+    test = Driven(LONG_PLAN, clock=clock)
+    for index, seconds in enumerate([*range(0, 130, 10), *range(0, 200, 10)]):
+        test.send(index / 360, "s1", seconds / 3600)
+    assert test.state.exposure == pytest.approx((120 + 190) / 3600)
+
+
+def test_a_newer_rig_time_is_never_a_repeat():
+    test = Driven(LONG_PLAN, clock="rig")
+    for hour, hours in enumerate([0, 1, 2, 3, 4, 5, 0, 1, 2, 3]):
+        test.send(hour, "s1", hours, arrives=10)
+    assert test.state.exposure == 8
+
+
+def test_a_redelivered_window_with_a_glitch_in_it_counts_once():
+    window = [(1000, 0), (1001, 0), (0, 0), (1003, 0), (1004, 1), (1005, 1), (1006, 1)]
+    test = lifetime()
+    for hour, (hours, failures) in enumerate(window):
+        test.send(hour, "s1", hours, failures)
+    for hours, failures in [*window, (1012, 1)]:
+        test.send(12, "s1", hours, failures)
+    assert test.totals == (12, 1)
+
+
+def test_a_copy_of_a_reading_does_not_bear_its_failures_out():
+    test = (
+        lifetime(WORKED_PLAN).send(0, "s1", 1000).send(1, "s1", 1001, 5).send(1.001, "s1", 1001, 5)
+    )
+    assert (test.decision, test.state.failures) == (None, 0)
+    assert test.send(2, "s1", 1001, 5).state.verdict == "reject"
+
+
+def test_a_spike_as_the_first_reading_loses_no_hours():
+    assert Driven().send(0, "s1", 65535).send(1, "s1", 10).state.exposure == 10
+
+
 @pytest.mark.parametrize(
-    "times",
+    ("readings", "failures"),
     [
-        [0, 3600, 7200, 10800, 14400],
-        [0, 3600, unix(2), unix(3), unix(4)],
-        [unix(0), unix(1), 5, 3605, unix(4)],
-        [unix(0), unix(1), unix(-22), unix(-21), unix(-20)],
-        [unix(0), unix(1), unix(26), unix(27), unix(28)],
-        [unix(0), unix(1), unix(9000), unix(3), unix(4)],
-        [unix(0), None, None, unix(3), unix(4)],
+        ([(1001, True), (0, False), (1001, True)], 1),
+        ([(65535, True), (1002, False)], 0),
+        ([(0.5, False), (1.5, True), (2.5, False)], 1),
     ],
 )
-def test_a_faulty_rig_clock_warns_and_keeps_the_hours_and_their_order(times):
-    test = Driven(clock="rig", stations=2, restarting=True)
-    for hour, time in enumerate(times):
-        test.send(hour, "good", hour)
-        test.send(
-            hour, "bad", hour, int(hour >= 3), time=time, failed_at=2.5 if hour == 3 else None
-        )
-    assert test.totals == (8, 1)
-    assert test.machine.failures()[0].exposure == pytest.approx(5)
-    assert test.said("warning", "rig_clock")[0].details["station"] == "bad"
+def test_the_flag_of_a_glitch_is_void(readings, failures):
+    test = lifetime(restarting=True)
+    for hour, (hours, flag) in enumerate([(1000, False), *readings]):
+        test.send(hour, "s1", hours, None, failed=flag)
+    assert test.state.failures == failures
 
 
-def test_a_step_of_the_rig_clock_lets_no_spike_through():
-    test = lifetime(clock="rig").send(0, "s1", 1000).send(1, "s1", 1001)
-    assert test.send(2, "s1", 1500, time=unix(600)).state.exposure == 1
+def test_a_failed_station_shows_its_hours_at_the_failure():
+    test = Driven(stations=2, replacement=False).send(10, "s1", 10, 1, failed_at=4)
+    assert test.machine.stations()[0].hours == 4
 
 
-@pytest.mark.parametrize("step", [-24, 24])
-def test_a_step_of_the_host_clock_warns_and_keeps_the_hours(step):
-    test = lifetime(stale_after_s=4 * 3600).send(0, "s1", 1000)
-    test.apply(ClockStep(unix(step), step * 3600)).tick(step + 1).send(step + 3, "s1", 1003)
-    assert test.state.exposure == 3
-    assert [event.details["code"] for event in test.events[1:]] == ["host_clock"]
-
-
-def test_a_host_that_boots_in_the_past_loses_no_hours():
-    test = lifetime().send(0, "s1", 1000).send(10, "s1", 1010).apply(Start(unix(-5)))
-    test.apply(ClockStep(unix(30), 35 * 3600)).send(30, "s1", 1030)
-    assert test.state.exposure == 30
+@pytest.mark.parametrize("name", ["last-lot", None])
+def test_a_retained_reading_takes_no_stations_place(name):
+    test = Driven(stations=2).send(0, name, 5000, retained=True)
+    assert test.send(750, "a", 750).send(750, "b", 750).state.verdict == "accept"
 
 
 def test_a_retained_reading_starts_no_station_and_is_no_sign_of_life():

@@ -86,7 +86,7 @@ def test_a_failure_of_unknown_place_favours_neither_side():
 
 
 def test_a_reject_waits_for_the_other_stations_hours():
-    test = run(three(), "abc", 5, 125).send(129, "a", 129, 1).send(130, "b", 130, 1)
+    test = run(three(), "abc", 5, 125).send(128, "a", 128, 1).send(130, "b", 130, 1)
     assert (test.state.pending, test.state.waiting_for) == ("reject", ("a", "c"))
     test.send(131, "c", 131).send(131, "a", 131, 1)
     assert (test.state.verdict, test.state.pending) == ("continue", None)
@@ -166,3 +166,22 @@ def test_a_trend_warns_once_and_decides_nothing():
         test.send(hour, "a", hour, failures)
     assert len(test.said("warning", "trend")) == 1
     assert test.decision is None
+
+
+def test_of_two_failures_in_one_reading_the_earlier_favours_neither_side():
+    def rig():
+        return Driven(stations=100, replacement=False).send(1, None, 1)
+
+    # Had the earlier come at 1 h, the later would reject: 1 + 99 × 3.85 = 382.15 < 383.58.
+    assert rig().send(5, None, 5, 2, failed_at=3.85).decision is None
+    # Had it come at 15 h, the test would have accepted at 14.65 h.
+    test = rig().send(16, None, 16, 2, failed_at=15)
+    assert test.decision is None
+    assert [failure.exact for failure in test.machine.failures()] == [False, True]
+
+
+def test_a_failure_from_a_stretch_that_is_judged_already_loses_no_hours():
+    test = Driven(stations=2, clock="rig").send(0, "a", 0).send(10, "a", 10).send(10, "b", 10)
+    test.act(20, "fail", station="a", hours=10).send(30, "b", 30)
+    test.act(30, "rebase", station="a", hours=30).send(20, "a", 20, 1, arrives=30)
+    assert test.send(25, "a", 25, 2, failed_at=22, arrives=30).totals == (65, 2)
