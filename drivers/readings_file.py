@@ -1,0 +1,134 @@
+"""A file of readings: JSON Lines in the standard form, or a table.
+
+As on a live source, a reading that holds no number is refused, and the others still count.
+"""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple, cast
+
+import orjson
+
+from ..core.errors import InputError
+from ..core.inputs import Reading
+from .mapping import parse_reading
+from .mapping.values import Dialect
+from .source import RefusalError
+from .tables.cells import Cell, as_text, quoted
+from .tables.columns import match_columns
+from .tables.decoding import decode_text
+from .tables.layout import Layout, find_layout
+from .tables.options import TableOptions
+from .tables.readings import READING_COLUMNS, readings_of
+from .tables.table import Table
+
+_NO_COUNT = re.compile(r"\D+|-[\d.,]*[1-9].*", re.DOTALL)
+_VALUES = ("hours", "failures", "failed", "temp_c")
+_SAMPLED_LINES = 20
+
+
+class Entry(NamedTuple):
+    """Readings that came together, and why others beside them are refused."""
+
+    place: str
+    readings: tuple[Reading, ...]
+    refusals: tuple[str, ...] = ()
+
+
+def standard_lines(data: bytes, options: TableOptions) -> list[tuple[int, str]] | None:
+    """The numbered lines of a file of messages in the standard form.
+
+    None where it takes the table reader: for other files, other names or dates, and its flags.
+    """
+    if replace(options, encoding=None) != TableOptions():
+        return None
+    try:
+        text = decode_text(data, options.encoding)
+    except InputError:
+        return None
+    numbered = enumerate(map(str.strip, re.split(r"\r\n?|\n", text)), 1)
+    lines = [(n, line) for n, line in numbered if line and not line.startswith(("#", "//", "```"))]
+    sample = [_items(line) for _, line in lines[:_SAMPLED_LINES]]
+    firsts = [cast(dict[str, Any], s[0]) for s in sample if s and isinstance(s[0], dict)]
+    if not firsts or 2 * len(firsts) < len(sample):
+        return None
+    keys = list(dict.fromkeys(key for first in firsts for key in first))
+    found = match_columns(keys, READING_COLUMNS, {})
+    renamed = any(keys[matches[0].position] != key for key, matches in found.items())
+    times = [first["time"] for first in firsts if first.get("time") is not None]
+    foreign_times = "date" in found or (times and not any(map(_is_standard_time, times)))
+    return None if renamed or foreign_times else lines
+
+
+def entries_of_lines(lines: list[tuple[int, str]], *, partial: bool) -> list[Entry]:
+    """With `partial`, hours may come without failures."""
+    entries: list[Entry] = []
+    for number, line in lines:
+        items, readings, refusals = _items(line), list[Reading](), list[str]()
+        for index, item in enumerate(items or (), 1):
+            try:
+                readings.append(parse_reading(item, partial=partial))
+            except RefusalError as error:
+                refusals.append(f"reading {index}: {error}" if line[0] == "[" else str(error))
+        if items is None:
+            refusals.append("this is not valid JSON")
+        place = f"line {number}"
+        if len({reading.station for reading in readings}) < len(readings):
+            # A station has one reading at a moment, so this is a list of rows.
+            entries += [Entry(place, (reading,)) for reading in readings]
+            readings.clear()
+        entries.append(Entry(place, tuple(readings), tuple(refusals)))
+    return entries
+
+
+def table_of(path: Path, data: bytes, options: TableOptions) -> tuple[Table, list[Entry]]:
+    """The table without the rows whose counters are no numbers, and those rows."""
+    try:
+        layout = find_layout(data, options, READING_COLUMNS)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    table = _table(path, layout, options)
+    bad: dict[int, str] = {}
+    for key in ("failures", "hours"):
+        for index, cell in enumerate(table.cells(key)):
+            if _is_no_count(cell):
+                bad[index] = f"{table.name(key)} is {quoted(cell)}, which no counter shows"
+    refused = [Entry(table.place(index), (), (bad[index],)) for index in sorted(bad)]
+    body = [row for index, row in enumerate(layout.body) if index not in bad]
+    return _table(path, replace(layout, body=body), options), refused
+
+
+def entries_of_table(table: Table, unit: str) -> list[Entry]:
+    return [
+        Entry(place, (), ("there are no hours, failures or temperature",))
+        if all(getattr(reading, key) is None for key in _VALUES)
+        else Entry(place, (reading,))
+        for place, reading in readings_of(table, unit)
+    ]
+
+
+def _table(path: Path, layout: Layout, options: TableOptions) -> Table:
+    sheet = layout.grid.sheet
+    source = f"{path}, sheet {sheet!r}" if sheet else str(path)
+    return Table(source, layout, options, READING_COLUMNS)
+
+
+def _is_no_count(cell: Cell) -> bool:
+    return _NO_COUNT.fullmatch(as_text(cell)) is not None
+
+
+def _is_standard_time(value: object) -> bool:
+    try:
+        Dialect().time(value)
+    except RefusalError:
+        return False
+    return True
+
+
+def _items(line: str) -> list[Any] | None:
+    try:
+        document: Any = orjson.loads(line)
+    except orjson.JSONDecodeError:
+        return None
+    return cast(list[Any], document) if isinstance(document, list) else [document]
