@@ -19,12 +19,15 @@ from ..daemon.prepare import prepare
 from ..daemon.process import run_daemon
 from ..daemon.service import Service
 from ..drivers.sim import Player, PtyOutlet, Rig, TcpOutlet
-from .live_view import watch
+from .live_view import all_decided, watch
 from .output import console, json_option, print_json
 
 
 class _Lot(NamedTuple):
+    """The rig is switched off at `until_h`, a little after its verdict."""
+
     rig: Rig
+    until_h: float
     plan: Mapping[str, object]
     info: Mapping[str, object]
 
@@ -41,16 +44,19 @@ _WALD = {
 _LOTS = {
     "good-lot": _Lot(
         Rig(2000, stations=20, failed_at=True, seed=47),
+        214,
         _WALD,
         {"part": "Relay K7", "bench": "simulated, true MTBF 2000 h"},
     ),
     "bad-lot": _Lot(
         Rig(500, stations=12, failed_at=True, seed=38),
+        214,
         _WALD,
         {"part": "Fan F2", "bench": "simulated, true MTBF 500 h"},
     ),
     "success-run": _Lot(
         Rig(3000, stations=12, shape=2, replacement=False, seed=2),
+        137,
         {"method": "success-run", "reliability": 0.9, "confidence": 0.9, "required_life": 100},
         {"part": "Pump P1", "bench": "simulated, mean life 3000 h"},
     ),
@@ -77,7 +83,8 @@ def command(
         players: dict[str, Player] = {}
         for name, lot in _LOTS.items():
             outlet = PtyOutlet() if hasattr(os, "openpty") else TcpOutlet()
-            players[name] = stack.enter_context(Player(lot.rig, outlet, speed=speed))
+            player = Player(lot.rig, outlet, speed=speed, until_h=lot.until_h)
+            players[name] = stack.enter_context(player)
         path.write_text(_configuration(players, mqtt, listen or _free_address()), "utf-8")
         config = load_config(path)
 
@@ -91,7 +98,8 @@ def command(
                 click.echo(line, err=as_json)
             async with asyncio.TaskGroup() as group:
                 view = None if as_json else group.create_task(watch(board, out))
-                await _switch_off_when_decided(board, players)
+                while not all_decided(board):
+                    await board.news.after(board.news.version)
                 if view and exit_on_decision:
                     view.cancel()
             if as_json:
@@ -107,17 +115,6 @@ async def _started(board: Board) -> None:
         if board.tests and board.web_url:
             return
         await asyncio.sleep(0.05)
-
-
-async def _switch_off_when_decided(board: Board, players: dict[str, Player]) -> None:
-    running = dict(players)
-    while True:
-        version = board.news.version
-        for name in [name for name in running if board.tests[name].state().decision]:
-            await asyncio.to_thread(running.pop(name).stop)
-        if not running:
-            return
-        await board.news.after(version)
 
 
 def _configuration(players: dict[str, Player], mqtt: str | None, listen: str) -> str:

@@ -43,7 +43,7 @@ async def watch(board: Board, console: Console) -> None:
             while True:
                 update()
                 due = time.monotonic() - printed_at > _PLAIN_EVERY_S
-                if due and not console.is_terminal and not _all_decided(board):
+                if due and not console.is_terminal and not all_decided(board):
                     printed_at = time.monotonic()
                     console.print(_table(board))
                 await asyncio.sleep(_EVERY_S)
@@ -51,19 +51,21 @@ async def watch(board: Board, console: Console) -> None:
             update()
 
 
-def _all_decided(board: Board) -> bool:
+def all_decided(board: Board) -> bool:
     return all(test.state().decision for test in board.tests.values())
 
 
 def _table(board: Board) -> Table:
-    table = Table("Test", "Verdict", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    for header in ("Test", "Verdict"):
+        table.add_column(header, no_wrap=True)
     for header in ("Exposure", "Failures", "To accept"):
         table.add_column(header, justify="right", no_wrap=True)
-    table.add_column(width=10)
+    table.add_column(width=8)
     table.add_column("To reject", no_wrap=True)
     for test in board.tests.values():
         table.add_row(*_row(test.state(), test.spec.plan))
-    if _all_decided(board):
+    if all_decided(board):
         table.caption = "All tests are decided."
     return table
 

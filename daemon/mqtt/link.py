@@ -1,7 +1,6 @@
 """The daemon's session with the broker, kept up through every outage."""
 
 import asyncio
-import json
 import logging
 from contextlib import suppress
 from functools import partial
@@ -109,7 +108,7 @@ class BrokerLink:
             self._remember(_ENTITIES, entities)
             if not self._online:
                 connection.publish(self._topics.status, "online", retain=True)
-            self._online, self._told = True, None
+            self._online, self._told, publisher.online = True, None, True
             self._set_link(self._present_link())
             await self.reconfigured.after(version)
 
@@ -152,14 +151,14 @@ class BrokerLink:
 
     def _present_link(self) -> Link:
         for topic, reason in self._refusals.items():
-            return Link(False, f"{self._config.label}: it refuses {json.dumps(topic)}: {reason}")
+            return Link(False, f"{self._config.label}: it refuses {topic}: {reason}")
         return Link(True)
 
     def _set_link(self, link: Link) -> None:
         if link == self._told:
             return
         label, changed = self._config.label, link != self._board.health.broker
-        text = f"The broker {label} is connected." if link.up else f"No broker at {link.detail}."
+        text = f"The broker {label} is connected." if link.up else f"No link to {link.detail}."
         if changed:
             log.log(logging.INFO if link.up else logging.WARNING, "%s", text)
         self._told = self._board.health.broker = link

@@ -41,13 +41,16 @@ class Publisher:
         self._retained: dict[str, int] = {}
         self._revisions: dict[str, int] = {}
         self._disk: str | None = None
+        # Until then, the board still says that the broker is not connected.
+        self.online = False
 
     async def say_news(self) -> None:
         """Events leave the outbox in order, and only once the broker has them."""
         news = self._board.news
         while True:
             version = news.version
-            self._say_health()
+            if self.online:
+                self._say_health()
             try:
                 more = await self._say_events()
             except StorageError:

@@ -62,7 +62,8 @@ class Connection:
         self._modern = client.protocol == MQTTProtocolVersion.MQTTv5
         self._accepted = asyncio.Event()
         self._ended: asyncio.Future[LinkError] = loop.create_future()
-        self._answers: dict[int, Answer] = {}
+        self._answers: dict[int, tuple[Answer, str]] = {}
+        self._after = ""
         self._packets = 0
         self.listening = True
         self._reading = self._writing = False
@@ -109,7 +110,8 @@ class Connection:
         if correlation is not None and self._modern:
             properties = Properties(PacketTypes.PUBLISH)
             properties.CorrelationData = correlation
-        return self._answer_to(self._client.publish(topic, payload, 1, retain, properties).mid)
+        sent = self._client.publish(topic, payload, 1, retain, properties)
+        return self._answer_to(sent.mid, topic)
 
     def acknowledge(self, packets: Iterable[int]) -> None:
         for packet in packets:
@@ -172,10 +174,10 @@ class Connection:
             else:
                 self._loop.remove_writer(self._socket)
 
-    def _answer_to(self, packet: int | None) -> Answer:
+    def _answer_to(self, packet: int | None, topic: str = "") -> Answer:
         answer: Answer = self._loop.create_future()
         if packet is not None:
-            self._answers[packet] = answer
+            self._answers[packet] = (answer, topic)
         self._watch_writes()
         return answer
 
@@ -200,9 +202,13 @@ class Connection:
         self, _client: Any, _data: Any, packet: int, codes: ReasonCode | list[ReasonCode], _: Any
     ) -> None:
         self._packets += 1
-        if (answer := self._answers.pop(packet, None)) and not answer.done():
-            each = codes if isinstance(codes, list) else [codes]
-            answer.set_result([str(code).lower() if code.is_failure else None for code in each])
+        answer, topic = self._answers.pop(packet, (None, ""))
+        each = codes if isinstance(codes, list) else [codes]
+        refusals = [str(code).lower() if code.is_failure else None for code in each]
+        # Mosquitto hangs up once it has refused a message.
+        self._after = f" after refusing {topic}: {refusals[0]}" if topic and any(refusals) else ""
+        if answer and not answer.done():
+            answer.set_result(refusals)
 
     def _disconnected(
         self, _client: Any, _data: Any, flags: paho.DisconnectFlags, code: ReasonCode, _: Any
@@ -213,7 +219,9 @@ class Connection:
             self._end(LinkError("it no longer answers"))
         else:
             # Some brokers hang up on a version that they do not know.
-            self._end((LinkError if self._accepted.is_set() else VersionError)(_CLOSED))
+            self._end(
+                (LinkError if self._accepted.is_set() else VersionError)(_CLOSED + self._after)
+            )
 
     def _closing(self, *_: object) -> None:
         if self._socket:

@@ -34,6 +34,15 @@ class Session:
     will: tuple[str, str] | None = None
 
 
+class _TlsSocket(ssl.SSLSocket):
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()  # paho would leave it open.
+            raise
+
+
 def retry_delays() -> Iterator[float]:
     """A capped back-off, with jitter so that a site's daemons do not return all at once."""
     delay_s = _FIRST_RETRY_S
@@ -49,6 +58,7 @@ def tls_context(config: MqttConfig) -> ssl.SSLContext | None:
     key = "ca_file"
     try:
         context = ssl.create_default_context(cafile=config.ca_file)
+        context.sslsocket_class = _TlsSocket
         if config.cert_file:
             key = "cert_file and key_file" if config.key_file else "cert_file"
             context.load_cert_chain(config.cert_file, config.key_file, password="")

@@ -1,0 +1,69 @@
+"""The engine in this process, where its clock and its machines can be made to misbehave."""
+
+import time
+
+import pytest
+
+from support.machines import WORKED_PLAN
+from waldwatch.core.counting.intake import Intake
+from waldwatch.core.inputs import Message, Reading
+from waldwatch.core.spec import Spec
+from waldwatch.daemon.board import Board
+from waldwatch.daemon.engine import Engine
+from waldwatch.daemon.journal.writer import Journal
+from waldwatch.daemon.prepare import Prepared
+
+
+@pytest.fixture
+async def engine(tmp_path):
+    with Journal(tmp_path / "a.db") as journal:
+        engine = Engine(journal, Board("bench", journal.path))
+        spec = Spec("lot", WORKED_PLAN, 1, True, max_rate=None)
+        engine.set_tests({"lot": Prepared(spec, {}, {})}, engine.now())
+        yield engine
+
+
+def send(engine, *hours):
+    for value in hours:
+        readings = (Reading("a", value, 0),)
+        engine.inbox.post(lambda at, r=readings: engine.keepers["lot"].tell(Message(at, r)))
+    engine.drain()
+
+
+def warnings(engine):
+    return [event for event in engine.board.tests["lot"].events if event["type"] == "warning"]
+
+
+@pytest.mark.parametrize("step_s", [86400, -3600])
+async def test_a_step_of_the_clock_is_announced_and_silences_nobody(engine, monkeypatch, step_s):
+    send(engine, 1.0)
+    true_time = time.time
+    monkeypatch.setattr(time, "time", lambda: true_time() + step_s)
+    send(engine, 2.0)
+    (warning,) = warnings(engine)
+    assert (warning["code"], warning["step_s"]) == ("host_clock", pytest.approx(step_s, abs=1))
+    assert engine.keepers["lot"].machine.deadline == pytest.approx(time.time() + 300, abs=60)
+    assert engine.board.tests["lot"].state().exposure == 2
+
+
+async def test_a_message_that_trips_a_bug_is_refused_and_leaves_no_trace(engine, monkeypatch):
+    take = Intake.take
+
+    def take_then_trip(self, message):
+        refusals = take(self, message)
+        assert message.readings[0].hours != 13
+        return refusals
+
+    monkeypatch.setattr(Intake, "take", take_then_trip)
+    send(engine, 1.0)
+    send(engine, 2.0, 13.0)
+    keeper = engine.keepers["lot"]
+    assert keeper.live.state().exposure == engine.journal.machine(keeper.test).state().exposure == 2
+    assert "fault in Waldwatch" in warnings(engine)[0]["reason"]
+
+
+async def test_a_restart_applies_only_the_inputs_since_the_last_snapshot(engine):
+    send(engine, *(n / 100 for n in range(1, 9001)))
+    restored = engine.journal.machine(engine.keepers["lot"].test)
+    assert restored.state().exposure == 90
+    assert restored.revision < 4500
