@@ -1,1 +1,42 @@
+"""A report's words, numbers and times. The words are in `templates/<code>.toml`."""
+
+import math
+import tomllib
+from datetime import datetime
+from importlib.resources import files
+from typing import Any
+
 LANGUAGES = ("en", "de")
+
+
+class Language:
+    def __init__(self, code: str) -> None:
+        self.code = code
+        source = files("waldwatch.report") / "templates" / f"{code}.toml"
+        self.words: dict[str, Any] = tomllib.loads(source.read_text("utf-8"))
+
+    def number(self, value: float | None, digits: int = 6) -> str:
+        """Digits are grouped by a narrow space, which no country reads as a decimal mark."""
+        if value is None or not math.isfinite(value):
+            return "–"
+        whole = 10 ** (digits - 1) <= abs(value) < 1e15
+        text = f"{value:,.0f}" if whole else f"{value:,.{digits}g}"
+        return text.replace(",", "\u202f").replace(".", self.words["decimal_mark"])
+
+    def percent(self, share: float | None, digits: int = 3) -> str:
+        if share is None:
+            return "–"
+        return self.number(100 * share, digits) + self.words["percent_sign"]
+
+    def at_least(self, share: float, target: float) -> str:
+        """A percentage rounded down, so that a target never looks reached when it is not."""
+        scale = 10 ** (3 + math.ceil(-math.log10(1 - target) - 1e-9))
+        return self.percent(math.floor(share * scale + 1e-6) / scale, 12)
+
+    def time(self, iso: str | None) -> str:
+        """In this computer's time zone, with its offset from UTC."""
+        if iso is None:
+            return "–"
+        local = datetime.fromisoformat(iso).astimezone()
+        offset = local.strftime("%z")
+        return f"{local.strftime(self.words['time_format'])} {offset[:3]}:{offset[3:5]}"

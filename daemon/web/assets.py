@@ -13,7 +13,9 @@ class Assets:
     """`build` changes with the files: a page left open across an upgrade reloads itself."""
 
     def __init__(self) -> None:
-        found = sorted((files("waldwatch.daemon.web") / "static").iterdir(), key=lambda file: file.name)
+        found = sorted(
+            (files("waldwatch.daemon.web") / "static").iterdir(), key=lambda file: file.name
+        )
         self._texts = {file.name: file.read_text("utf-8") for file in found if file.is_file()}
         self.build = hashlib.sha256("".join(self._texts.values()).encode()).hexdigest()[:12]
 

@@ -12,6 +12,7 @@ from aiohttp.http import HttpProcessingError
 from ...config.web import WebConfig
 from ...core.errors import LinkError
 from ..board import Board, LiveTest
+from ..metrics import render_metrics
 from .assets import Assets
 from .feed import Feed
 from .guard import Guard, add_headers
@@ -82,8 +83,9 @@ def _application(board: Board, config: WebConfig) -> web.Application:
         return web.json_response([test.state().to_json() async for test in feed.each_test()])
 
     async def metrics(_: web.Request) -> web.Response:
-        from ..metrics import render_metrics
-
+        # With many tests, most of the work is in their states, which are kept once made.
+        async for test in feed.each_test():
+            test.state()
         body, content_type = render_metrics(board)
         return web.Response(body=body, headers={"Content-Type": content_type})
 

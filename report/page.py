@@ -1,0 +1,85 @@
+"""A test's report: one HTML page that needs no other file and prints on A4."""
+
+import hashlib
+from typing import cast
+
+from ..core.errors import InputError
+from ..core.life.analysis import Analysis, analyse
+from ..core.life.sample import make_sample
+from ..core.plans.lifetime import LifePlan, SuccessRunPlan
+from ..core.plans.risk import exceeded_risks
+from ..core.plans.table import Plan
+from ..core.spec import MeasuredArrhenius
+from ..core.text import printable
+from . import shapes
+from .dossier import Dossier
+from .figure import figure_svg
+from .language import Language
+from .record_chart import record_chart
+
+
+def render_report(dossier: Dossier, language_code: str = "en") -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    language = Language(language_code)
+    spec, state, plan = dossier.spec, dossier.state, dossier.spec.plan
+    environment = Environment(
+        loader=PackageLoader("waldwatch.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    cast(dict[str, object], environment.filters).update(
+        number=language.number,
+        percent=language.percent,
+        at_least=language.at_least,
+        time=language.time,
+        text=_text,
+        css_text=_css_text,
+    )
+    analysis = _life_analysis(dossier)
+    return signature(dossier) + environment.get_template("report.html").render(
+        d=dossier,
+        w=language.words,
+        language=language.code,
+        spec=spec,
+        state=state,
+        plan=plan,
+        kind={Plan: "sequential", SuccessRunPlan: "success_run", LifePlan: "life"}[type(plan)],
+        measured=isinstance(spec.acceleration, MeasuredArrhenius),
+        totals=shapes.judged_totals(state),
+        mtbf=shapes.judged_mtbf(state),
+        judged={failure.number for failure in shapes.judged_failures(state, dossier.failures)},
+        exceeded=isinstance(plan, Plan) and exceeded_risks(plan),
+        analysis=analysis,
+        chart=figure_svg(record_chart(dossier, language, analysis)),
+    )
+
+
+def signature(dossier: Dossier) -> str:
+    """How every report of this very test begins. A later lot under its name has another."""
+    run = hashlib.sha256(f"{dossier.spec.id} {dossier.state.started}".encode()).hexdigest()
+    return f"<!doctype html>\n<!-- Waldwatch report {run[:16]} -->\n"
+
+
+def _life_analysis(dossier: Dossier) -> Analysis | None:
+    if not dossier.state.weibull:
+        return None
+    used = [(life.time, life.failed, life.count) for life in dossier.lives if life.time > 0]
+    try:
+        return analyse(make_sample(*zip(*used, strict=True)))
+    except InputError:
+        return None
+
+
+def _text(text: str) -> str:
+    """A user's text keeps its lines and spaces. What could hide or reorder text is spelt out."""
+    return "\n".join(
+        "".join(c if c in "\t\u00a0\u202f" else printable(c) for c in line)
+        for line in text.splitlines()
+    )
+
+
+def _css_text(text: str) -> str:
+    return "".join(c if c.isalnum() else f"\\{ord(c):06x} " for c in text)

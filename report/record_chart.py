@@ -1,0 +1,104 @@
+"""The chart in a test's report: the staircase, the units' ages, or Weibull paper."""
+
+# matplotlib leaves its keyword arguments untyped.
+# pyright: reportUnknownMemberType=false
+
+from __future__ import annotations
+
+from itertools import accumulate
+from typing import TYPE_CHECKING
+
+from ..core.life.analysis import Analysis
+from ..core.plans.lifetime import LifePlan, SuccessRunPlan
+from ..core.plans.table import Plan
+from . import shapes
+from .dossier import Dossier
+from .figure import ACCEPT, DATA, INK, REJECT, new_figure, style_axes
+from .language import Language
+from .plan_chart import BoundaryLabels, draw_boundaries
+from .weibull_chart import draw_weibull
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_BARS_APART = 60
+
+
+def record_chart(dossier: Dossier, language: Language, analysis: Analysis | None) -> Figure:
+    figure = new_figure(7.6, 3.5)
+    axes, plan = figure.add_subplot(), dossier.spec.plan
+    if isinstance(plan, Plan):
+        labels = _draw_staircase(axes, dossier, plan, language)
+    elif analysis:
+        labels = _draw_paper(axes, dossier, analysis, language)
+    else:
+        labels = _draw_ages(axes, dossier, plan, language)
+    for axis in (axes.xaxis, axes.yaxis):
+        (low, high), ticks = axis.get_view_interval(), axis.get_majorticklocs().tolist()
+        if analysis:
+            mark = language.words["decimal_mark"]
+            texts = [label.get_text().replace(".", mark) for label in axis.get_majorticklabels()]
+        else:
+            ticks = [tick for tick in ticks if max(low, 0) <= tick <= high]
+            texts = [language.number(tick, 9) for tick in ticks]
+        axis.set_ticks(ticks, texts)
+    handles, _ = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False, fontsize=8.5)
+    return figure
+
+
+def _draw_staircase(axes: Axes, dossier: Dossier, plan: Plan, language: Language) -> list[str]:
+    words, state = language.words["chart"], dossier.state
+    labels = BoundaryLabels(exposure=words["exposure"], failures=words["failures"])
+    reach = shapes.judged_totals(state)
+    draw_boundaries(axes, plan, unit=state.unit, labels=labels, reach=reach)
+    exposures, counts = zip(*shapes.staircase(state, dossier.failures), strict=True)
+    axes.step(exposures, counts, where="post", color=DATA, linewidth=2.2, label="test")
+    colour = {"accept": ACCEPT, "reject": REJECT}.get(state.verdict, DATA)
+    axes.plot(*reach, "D", color=colour, mec=INK, ms=7.5, clip_on=False, label="end")
+    end = "end" if state.decision else "now"
+    return [words[key] for key in ("reject", "accept", "truncation", "test", end)]
+
+
+def _draw_paper(axes: Axes, dossier: Dossier, analysis: Analysis, language: Language) -> list[str]:
+    words, fit = language.words["chart"], analysis.fit
+    draw_weibull(axes, analysis)
+    if legend := axes.get_legend():
+        legend.remove()
+    style_axes(axes, "", f"{words['age']} ({dossier.spec.unit})", words["share_failed"])
+    suspended = [words["not_failed"]] if fit.units > fit.failures else []
+    band = words["band"].format(confidence=language.percent(analysis.confidence))
+    return [words["failed"], *suspended, words["fit"], band]
+
+
+def _draw_ages(
+    axes: Axes, dossier: Dossier, plan: SuccessRunPlan | LifePlan, language: Language
+) -> list[str]:
+    from matplotlib.ticker import MaxNLocator
+
+    words, bands = language.words["chart"], shapes.age_bands(dossier.lives)
+    units = sum(band.count for band in bands)
+    if apart := units <= _MOST_BARS_APART:
+        bands = [shapes.Band(b.age, 1, b.failed) for b in bands for _ in range(b.count)]
+    tops = accumulate(band.count for band in bands)
+    rows = [(top - band.count / 2, band) for top, band in zip(tops, bands, strict=True)]
+    labels: list[str] = []
+    success_run = isinstance(plan, SuccessRunPlan)
+    if goal := plan.required_life if success_run else plan.max_life:
+        axes.axvline(goal, color=INK, linestyle="--", linewidth=1.2, label="goal")
+        labels.append(language.words["plan"]["required_life" if success_run else "max_life"])
+    if broken := [(band.age, middle) for middle, band in rows if band.failed]:
+        axes.plot(*zip(*broken, strict=True), "x", color=REJECT, mew=2, label="failed")
+        labels.append(words["failed"])
+    for failed, colour, alpha in ((True, REJECT, 0.3), (False, DATA, 0.6)):
+        if chosen := [(m, b.age, b.count - 0.3 * apart) for m, b in rows if b.failed == failed]:
+            middles, ages, heights = zip(*chosen, strict=True)
+            label = None if failed else "whole"
+            axes.barh(middles, ages, heights, color=colour, alpha=alpha, label=label)
+            labels += [] if failed else [words["not_failed"]]
+    far = max([goal or 0.0, *(band.age for band in bands)]) or 1.0
+    axes.set(xlim=(0, 1.06 * far), ylim=(0, 1.04 * max(units, 1)))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    style_axes(axes, "", f"{words['age']} ({dossier.spec.unit})", words["units"])
+    return labels
