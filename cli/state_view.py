@@ -22,12 +22,13 @@ _REASONS = {
 _MOST_NAMED = 8
 
 
-def show_state(console: Console, state: State) -> None:
+def show_state(console: Console, state: State, *, timed: bool = True) -> None:
+    """Unless `timed`, the state's times are made up, as for a file that has none."""
     console.print(headline(state))
     table = Table.grid(padding=(0, 2))
     table.add_column(style="dim", no_wrap=True)
     table.add_column(overflow="fold")
-    for label, text in _rows(state):
+    for label, text in _rows(state, timed):
         table.add_row(f"  {label}", Text(printable(text)))
     console.print(table)
 
@@ -37,13 +38,13 @@ def headline(state: State) -> Text:
     return Text.assemble((state.test, "bold"), "  ", verdict, "  (paused)" if state.paused else "")
 
 
-def _rows(state: State) -> Iterator[tuple[str, str]]:
+def _rows(state: State, timed: bool) -> Iterator[tuple[str, str]]:
     def amount(value: float | None) -> str:
         return f"{number(value, 6)} {state.unit}"
 
     if made := state.decision:
         totals = f"{amount(made.exposure)} and {plural(made.failures, 'failure')}"
-        yield "Decided", f"{_REASONS[made.reason]}, at {totals} ({_time(made.time)})"
+        yield "Decided", f"{_REASONS[made.reason]}, at {totals}" + f" ({_time(made.time)})" * timed
     if state.pending:
         names, more = state.waiting_for[:_MOST_NAMED], len(state.waiting_for) - _MOST_NAMED
         rest = f" and {more} more" if more > 0 else ""
@@ -73,7 +74,8 @@ def _rows(state: State) -> Iterator[tuple[str, str]]:
         figures = f"scale {amount(fit.scale)}, B10 {amount(fit.b10)}"
         yield "Weibull", f"shape {number(fit.shape, 3)}, {figures}"
     yield "Stations", ", ".join(f"{n} {status}" for status, n in state.stations.items() if n)
-    yield "Last reading", _time(state.updated) if state.updated else "none yet"
+    if timed:
+        yield "Last reading", _time(state.updated) if state.updated else "none yet"
 
 
 def _time(iso: str) -> str:

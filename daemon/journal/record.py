@@ -35,7 +35,11 @@ def stored_tests(path: Path) -> dict[str, StoredTest]:
     if not path.exists():
         return {}
     with closing(connect_to_read(path)) as connection, storage_errors(path):
-        return Record(connection, path).tests() if version_of(connection) else {}
+        if not version_of(connection):
+            return {}
+        record = Record(connection, path)
+        with record.reading("a plan"):
+            return {test.spec.id: test for test in record.tests().values()}
 
 
 class Record:

@@ -46,7 +46,10 @@ def test_every_fault_is_listed_with_its_key(tmp_path):
     [
         ("", "tests: missing"),
         ("[tests.a\n", "not valid TOML"),
-        (SOUND.encode() + b"# Pr\xfcfstand", "line 15: this is not UTF-8"),
+        (
+            SOUND.encode() + b"# Pr\xfcfstand",
+            f"line {len(SOUND.splitlines()) + 1}: this is not UTF-8",
+        ),
         (SOUND.replace("lot", '"a/b"'), "it becomes a topic level"),
         (SOUND.replace('"wald"', '"wlad"'), 'did you mean "wald"'),
         (SOUND.replace("lower_mtbf", "lower_mtfb"), 'did you mean "lower_mtbf"'),

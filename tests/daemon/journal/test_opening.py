@@ -70,11 +70,7 @@ def test_run_refuses_it_and_leaves_it_untouched(tmp_path, spoil, words):
 
 def test_a_bad_configuration_opens_nothing(tmp_path):
     config = tmp_path / "w.toml"
-    config.write_text(
-        worked_test(
-            plan='method = "optimal"\nupper_mtbf = 2\nlower_mtbf = 1\nproducer_risk = 0.1\nconsumer_risk = 0.1\nmax_exposure = 3'
-        )
-    )
+    config.write_text(worked_test().replace("wald", "optimal").replace("7000", "700"))
     result = cli("run", config)
     assert (result.exit_code, "tests.lot.plan" in result.stderr) == (2, True)
     assert list(tmp_path.iterdir()) == [config]
