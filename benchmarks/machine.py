@@ -42,40 +42,36 @@ class Bench:
             self.machine.apply(message)
         return (time.process_time() - began) / readings * 1e6
 
-    def best(self):
-        return min(self.run(10_000) for _ in range(5))
-
 
 def milliseconds(work):
     return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=3)) * 1e3
 
 
 def main():
-    bench = Bench(1000)
-    base = bench.best()
-
-    def show(title, other):
-        cost = other.best()
-        print(f"{title:34}{cost:6.2f} µs a reading, {cost / base:5.2f} times the first")
-
-    print(f"{'1000 stations, 100 a message':34}{base:6.2f} µs a reading")
-    large = Bench(10_000)
-    show("10,000 stations", large)
-    show("one a message", Bench(1000, size=1))
-    show("on the rig's clock", Bench(1000, clock="rig"))
-    show("one station never heard", Bench(1000, absent=1))
-    run = Bench(1000, plan=SuccessRunPlan(0.999, 0.9, 1000))
-    show("success run", run)
-    size = len(bench.machine.snapshot())
-    bench.run(300_000)
-    show("six times as old", bench)
-    print(f"{'its snapshot':34}{len(bench.machine.snapshot()) / size:6.2f} times as large")
-    bench.machine.apply(Command(START + bench.sent / 100, "abort", "bench", "to measure"))
-    show("decided", bench)
-    life = Bench(1000, plan=LifePlan())
-    for title, each in (("1000", bench), ("10,000", large), ("success run", run), ("life", life)):
-        state, snapshot = milliseconds(each.machine.state), milliseconds(each.machine.snapshot)
-        print(f"{title:14}state {state:7.2f} ms, snapshot {snapshot:7.2f} ms")
+    benches = {
+        "1000 stations, 100 a message": Bench(1000),
+        "10,000 stations": Bench(10_000),
+        "one a message": Bench(1000, size=1),
+        "on the rig's clock": Bench(1000, clock="rig"),
+        "one station never heard": Bench(1000, absent=1),
+        "success run": Bench(1000, plan=SuccessRunPlan(0.999, 0.9, 1000)),
+        "life": Bench(1000, plan=LifePlan()),
+        "500 readings a station older": (old := Bench(1000)),
+        "decided": (decided := Bench(1000)),
+    }
+    for _ in range(50):
+        old.run(10_000)
+    decided.machine.apply(Command(START + 100, "abort", "benchmark", "to measure"))
+    # In turn, so that a change in the computer's load falls on all alike.
+    rounds = [[bench.run(10_000) for bench in benches.values()] for _ in range(7)]
+    costs = [min(column) for column in zip(*rounds, strict=True)]
+    print(f"{'':30}{'µs a reading':>13}{'ratio':>7}{'state ms':>10}{'snapshot ms':>13}{'kB':>7}")
+    for (title, bench), cost in zip(benches.items(), costs, strict=True):
+        machine = bench.machine
+        print(
+            f"{title:30}{cost:13.2f}{cost / costs[0]:7.2f}{milliseconds(machine.state):10.2f}"
+            f"{milliseconds(machine.snapshot):13.1f}{len(machine.snapshot()) // 1000:7}"
+        )
 
 
 if __name__ == "__main__":

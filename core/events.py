@@ -14,6 +14,7 @@ Every event has a `message` for people. Beyond it, by type:
     setting; `recovered` adds outcome
   - `refused`: source, reason, suppressed
   - `wrong_unit`, `rig_clock`, `temperature`, `no_failure_value`: station, suppressed
+  - `maybe_early`: station, number
   - `host_clock`: step_s
   - `trend`: statistic
   - from the daemon: `source_lost`, `dropped` (both: source), `disk`, `config`

@@ -186,6 +186,9 @@ class Machine:
         bench.ended = True
         for index, track in bench.path.tracks.items():
             meter = bench.stations[index].meter
-            held = meter.doubt.held if meter and meter.doubt and not meter.doubt.quiet else []
-            if not (meter and held and held[-1].failures > meter.level.failures):
-                track.released = True
+            doubt = meter and meter.doubt
+            if meter and doubt and not doubt.quiet:
+                before = min(meter.level.failures, doubt.held[0].failures)
+                if doubt.held[-1].failures > before:
+                    continue
+            track.released = True

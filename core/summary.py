@@ -38,7 +38,7 @@ def state_of(bench: Bench, goal: Goal, referee: Referee, *, analysis: bool) -> S
     spec, plan, decision = bench.spec, bench.spec.plan, bench.decision
     exposure = _tidy(math.fsum(station.units.exposure for station in bench.stations))
     failures = bench.relevant_failures
-    crossing = None if decision else referee.ahead()
+    crossing = None if decision else referee.pending()
     statuses = Counter(dict.fromkeys(get_args(Status), 0))
     statuses.update(station.status for station in bench.stations)
     statuses["silent" if bench.nameless_silent else "unheard"] += bench.nameless
@@ -90,6 +90,8 @@ def stations_of(bench: Bench) -> list[StationView]:
 
 def failures_of(bench: Bench) -> list[FailureView]:
     on_path = not isinstance(bench.spec.plan, SuccessRunPlan)
+    moments = sorted({f.moment for f in bench.failures if on_path and not f.placed})
+    ahead = dict(zip(moments, bench.path.values_at(moments), strict=True))
     return [
         FailureView(
             number=f.number,
@@ -97,9 +99,7 @@ def failures_of(bench: Bench) -> list[FailureView]:
             time=iso_time(f.at),
             hours=_tidy(f.hours),
             age=_tidy(f.age),
-            exposure=_tidy(
-                bench.path.value_at(f.moment) if on_path and not f.placed else f.exposure
-            ),
+            exposure=_tidy(f.exposure if f.placed else ahead.get(f.moment, f.exposure)),
             exact=f.exact,
             by_hand=f.by_hand,
             discounted=f.discounted,

@@ -122,17 +122,15 @@ class Intake:
         retained: bool,
     ) -> None:
         meter, rules = station.meter, self._rules[station.name is None, clock]
-        _, hours, failures, time, failed_at, temp_c, flag = reading
+        _, hours, failures, _, failed_at, temp_c, flag = reading
         fresh = False
         if hours is None:
             hours = station.hours
         if clock == "rig" and hours is not None:
-            last_time = station.clock and station.clock.time
-            rig_moment = moment_of(self._bench, station, reading, hours, host_time, rules)
-            if rig_moment is None:
+            placed = moment_of(self._bench, station, reading, hours, host_time, rules)
+            if placed is None:
                 return
-            moment = rig_moment
-            fresh = time is not None and last_time is not None and time > last_time
+            moment, fresh = placed
         elif retained and meter and hours is not None:
             # When it was sent is unknown: take the earliest that the counter allows.
             level = meter.level
@@ -153,9 +151,9 @@ class Intake:
         sample = Sample(moment, arrival, hours, failures, failed_at, temp_c, fresh)
         if meter is None:
             meter = self._start(station, sample, rules)
-        elif not (meter.history or meter.unproven) and hours <= self._believable(sample, rules):
-            # No reading is believed so far, so the hours before the first are still to come.
-            meter.allowance.credit = hours
+        elif not meter.history and meter.doubt and meter.doubt.counter == "hours":
+            # The first reading was a spike, so the hours before it are still to come.
+            meter.allowance.credit = hours if hours <= self._believable(sample, rules) else 0.0
         if station.rebasing:
             station.rebasing = False
             meter.rebase(sample)

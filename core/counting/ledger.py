@@ -69,7 +69,10 @@ class Ledger:
                 failures = min(failures, station.units.running)
             if within or after is None:
                 for left in reversed(range(failures)):
-                    self.fail(station, track, start, exact=after is not None and not left)
+                    exact = after is not None and not left
+                    self.fail(station, track, start, exact=exact)
+                    if not exact:
+                        self._warn_if_maybe_early(station, before * share * factor)
             gain -= before
         if failures <= 0 or (station.units.running and (gain or sample.moment > track.end)):
             self.run(station, track, sample.moment, gain * share, factor)
@@ -161,6 +164,20 @@ class Ledger:
         self._roster.end(station)
         if track := self._bench.path.tracks.get(station.index):
             track.released = True
+
+    def _warn_if_maybe_early(self, station: Station, interval: float) -> None:
+        """A success run allows the newest failure, though it may have come before the life."""
+        plan, failure = self._success_run, self._bench.failures[-1]
+        if plan is None or failure.fatal or not plan.allowed_failures:
+            return
+        if failure.age - interval < plan.required_life * NEARLY:
+            text = (
+                f"Failure {failure.number} of {station.label} may have come before the required "
+                "life: the unit reached it between two readings. The failure counts as an allowed "
+                "one. Check the rig's own record, or let it send failed_at."
+            )
+            details = {"code": "maybe_early", "station": station.name, "number": failure.number}
+            self._bench.voice.say("warning", text, **details)
 
     def _track(self, station: Station, moment: int) -> Track:
         self._roster.absent.discard(station.index)

@@ -28,6 +28,8 @@ class RigClock:
     moment: int = 0
     offset: int = 0
     interval_s: float = 0.0
+    # The highest time that it has shown without a fault.
+    newest: float | None = None
     # How long it has kept the host's pace, and how far ahead its moments then were.
     kept_s: float = 0.0
     lead_s: float = 0.0

@@ -12,8 +12,8 @@ from .station import Station
 
 def moment_of(
     bench: Bench, station: Station, reading: Reading, hours: float, host_time: float, rules: Rules
-) -> int | None:
-    """None for a reading that is already past."""
+) -> tuple[int, bool] | None:
+    """The moment, and whether its time is the newest so far. None for a redelivery."""
     time, meter, clock = reading.time, station.meter, station.clock
     present = bench.rig_present
     if clock is None or meter is None:
@@ -27,25 +27,31 @@ def moment_of(
         last = meter.doubt.held[-1] if meter.doubt else meter.level
         run = rules.gain(last.hours, hours, math.inf)
         if time is not None and clock.is_earlier(time, host_time):
-            if run:
-                news = _is_new(meter, hours, run, max(0, host_time - clock.host_time), clock, rules)
-            else:
-                flagged = reading.failed and not station.flag
-                news = run == 0 and ((reading.failures or 0) > last.failures or flagged)
-            if not news and not clock.went_back(time, host_time):
+            elapsed = round(max(host_time - clock.host_time, clock.interval_s) * SECOND)
+            progress = _is_progress(station, meter, reading, hours, elapsed, rules)
+            if not progress and not clock.went_back(time, host_time):
                 return None
         fault = clock.read(time, host_time, (run or 0) / rules.pace / SECOND)
     if fault:
         text = f"The clock of {station.label} {fault}. Its hours are counted all the same."
         bench.voice.warn_sparingly("rig_clock", text, station=station.name)
-    elif present is None or clock.moment > present[0]:
+        return clock.moment, False
+    if present is None or clock.moment > present[0]:
         bench.rig_present = (clock.moment, host_time)
-    return clock.moment
+    if time is None or (clock.newest is not None and time <= clock.newest):
+        return clock.moment, False
+    clock.newest = time
+    return clock.moment, True
 
 
-def _is_new(
-    meter: Meter, hours: float, run: float, waited_s: float, clock: RigClock, rules: Rules
+def _is_progress(
+    station: Station, meter: Meter, reading: Reading, hours: float, elapsed: int, rules: Rules
 ) -> bool:
-    """Whether higher hours at an old time are progress. A spike, too, can be redelivered."""
-    elapsed = round(max(waited_s, clock.interval_s) * SECOND)
-    return not meter.has_seen(hours) and run <= meter.allowance.after(elapsed, rules)
+    """Whether a reading with an old time follows from the level. A lie, too, can be redelivered."""
+    level = meter.level
+    gain = rules.gain(level.hours, hours, meter.allowance.after(elapsed, rules))
+    if gain != 0:
+        return gain is not None and not meter.has_seen(hours)
+    if reading.failures is None:
+        return bool(reading.failed) and not station.flag
+    return 0 < rules.rise(level.failures, reading.failures) <= rules.step

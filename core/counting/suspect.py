@@ -38,14 +38,16 @@ class Doubt:
     def hold(self, sample: Sample, rules: Rules, *, seen: bool) -> None:
         held = self.held
         self.readings += 1
-        self.echo = (self.echo or sample) if seen else None
-        self.quiet = self.quiet and self.may_be_redelivered(sample, rules)
         if held:
             last = held[-1]
             allowed = self.allowed + rules.rate * (sample.moment - last.moment or 1)
             gain = rules.gain(last.hours, sample.hours, allowed)
             if gain is None or not 0 <= rules.rise(last.failures, sample.failures) <= rules.limit:
                 held.clear()
+                self.echo = None
+        self.echo = (self.echo or sample) if seen else None
+        brief = sample.arrival - self.first.arrival < REDELIVERY_S
+        self.quiet = self.quiet and brief and self.may_be_redelivered(sample, rules)
         held.append(sample)
         if len(held) > _MOST_HELD:
             del held[_MOST_HELD // 2]
@@ -74,7 +76,7 @@ class Doubt:
             <= rules.rate * (sample.moment - last.moment)
             < math.inf
             and bool(self.gains(rules))
-            and not self.may_be_redelivered(sample, rules)
+            and not self.may_be_redelivered(last, rules)
         )
 
     def borne_out(self, readings: int, rules: Rules) -> bool:

@@ -5,15 +5,18 @@ a point, which is dropped once the cursor has passed it.
 """
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from heapq import heappop, heappush, heapreplace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 # Lines are summed as integers of this scale. Adding and removing floats would drift.
 _SCALE = 2.0**128
+# For more moments than this, one pass over all points is cheaper than a search for each.
+_FEW = 8
 
 
 class Mark(NamedTuple):
@@ -78,6 +81,27 @@ class Path:
     def value_at(self, moment: int) -> float:
         """The score, as far as it is known, at a moment past the cursor. It costs O(stations)."""
         return math.fsum(track.value_at(moment) for track in self.tracks.values())
+
+    def values_at(self, moments: list[int]) -> list[float]:
+        """`value_at` for many rising moments, in one pass over the points."""
+        if len(moments) <= _FEW:
+            return [self.value_at(moment) for moment in moments]
+        bases, slopes = [0] * (len(moments) + 1), [0] * (len(moments) + 1)
+        for track in self.tracks.values():
+            begin, first = bisect_right(moments, track.points[0][0]), track.points[0][1]
+            base, slope = int(first * _SCALE), 0
+            bases[0] += base
+            for (start, low), (end, high) in pairwise(track.points):
+                if begin < len(moments) and moments[begin] <= end:
+                    new_slope = int((high - low) / (end - start) * _SCALE)
+                    new_base = int(low * _SCALE) - new_slope * start
+                    bases[begin] += new_base - base
+                    slopes[begin] += new_slope - slope
+                    begin, base, slope = bisect_right(moments, end, begin), new_base, new_slope
+            bases[begin] += int(track.points[-1][1] * _SCALE) - base
+            slopes[begin] -= slope
+        lines = zip(accumulate(bases), accumulate(slopes), moments, strict=False)
+        return [(base + slope * moment) / _SCALE for base, slope, moment in lines]
 
     def open(self, index: int, moment: int) -> Track:
         """The track, which starts or comes back at the moment. What is judged cannot change."""

@@ -57,21 +57,12 @@ class Referee:
         waits = bench.path.marks or bench.spec.on_silent == "ignore"
         return bench.grace_until if waits and not bench.decision and self._in_grace() else None
 
-    def ahead(self) -> Crossing | None:
+    def pending(self) -> Crossing | None:
         """The first crossing of all that is known, settled or not. It costs O(stations)."""
-        bench, goal, path = self._bench, self._goal, self._bench.path
-        judge = bench.judge.copy()
-        if not self._may_reject() and path.total < goal.accept_at(judge.accepting) * NEARLY:
-            return None
-        moment, score = None, 0.0
-        for mark in sorted(path.marks):
-            if judge.crossing:
-                break
-            if mark.moment != moment:
-                moment, score = mark.moment, path.value_at(mark.moment)
-            self._meet(judge, mark, score)
-        judge.reach(path.total, goal)
-        return judge.crossing
+        bench = self._bench
+        accept_at = self._goal.accept_at(bench.judge.accepting)
+        may_reject = bench.awaited is not None and bool(bench.path.marks)
+        return self._ahead() if may_reject or bench.path.total >= accept_at * NEARLY else None
 
     def waiting_for(self, crossing: Crossing) -> tuple[str, ...]:
         bench, path = self._bench, self._bench.path
@@ -156,6 +147,16 @@ class Referee:
                 bench.warned_of_trend = True
                 wording.say_trend(bench, statistic)
 
+    def _ahead(self) -> Crossing | None:
+        path, judge = self._bench.path, self._bench.judge.copy()
+        marks = sorted(path.marks)
+        moments = sorted({mark.moment for mark in marks})
+        scores = dict(zip(moments, path.values_at(moments), strict=True))
+        for mark in marks:
+            self._meet(judge, mark, scores[mark.moment])
+        judge.reach(path.total, self._goal)
+        return judge.crossing
+
     def _may_reject(self) -> bool:
         bench = self._bench
         if any(bench.failures[mark.failure - 1].fatal for mark in bench.path.marks):
@@ -180,7 +181,7 @@ class Referee:
             elif self._is_behind(bench.stations[index], moment, strict=False):
                 return None
         bench.looked_at, bench.awaited = len(bench.failures), None
-        crossing = self.ahead() if self._may_reject() else None
+        crossing = self._ahead() if self._may_reject() else None
         if crossing is None or crossing.mark is None:
             return None
         moment, tracks = crossing.mark.moment, bench.path.tracks

@@ -48,6 +48,12 @@ def test_a_failure_before_the_required_life_is_never_allowed_and_ages_are_each_u
     assert test.send(2400, "a", 2400, 2).decision[:2] == ("reject", "early_failure")
 
 
+@pytest.mark.parametrize(("previous", "warnings"), [(900, 1), (1000, 0)])
+def test_an_allowed_failure_that_may_have_been_early_is_pointed_out(previous, warnings):
+    test = Driven(SuccessRunPlan(0.9, 0.9, 1000, allowed_failures=1)).send(previous, "a", previous)
+    assert len(test.send(1100, "a", 1100, 1).said("warning", "maybe_early")) == warnings
+
+
 def test_sudden_death():
     names = tuple(f"s{i}" for i in range(12))
     test = Driven(

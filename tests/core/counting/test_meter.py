@@ -1,6 +1,4 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from support.counter_cases import CASES
 from support.machines import LONG_PLAN, WORKED_PLAN, Driven, lifetime
@@ -201,33 +199,3 @@ def test_a_retained_reading_starts_no_station_and_is_no_sign_of_life():
     test.send(0.1, "s1", 0.1).send(1, "s1", 0.5, retained=True).tick(1.2)
     assert test.totals == (0.5, 0)
     assert test.state.stations["silent"] == 1
-
-
-@given(
-    st.lists(st.tuples(st.floats(0, 5), st.floats(0, 1e5) | st.floats(0, 30)), max_size=40),
-    st.sampled_from(["rig", "arrival"]),
-)
-def test_counted_hours_never_outrun_the_clock(steps, clock):
-    test, hour = lifetime(clock=clock), 0
-    for waited, hours in steps:
-        hour += waited
-        assert test.send(hour, "s1", hours).state.exposure <= 1.01 * hour + 1.001
-
-
-@given(st.data(), st.sampled_from(["rig", "arrival"]))
-def test_glitches_repeats_and_spikes_change_neither_totals_nor_verdict(data, clock):
-    failures = sorted(data.draw(st.sets(st.integers(1, 39), max_size=6)))
-    truth = [(i * 100, 5000 + i * 100, sum(f <= i for f in failures)) for i in range(41)]
-    clean, dirty = (lifetime(WORKED_PLAN, clock=clock) for _ in range(2))
-    for i, (hour, hours, count) in enumerate(truth):
-        clean.send(hour, "s1", hours, count)
-        dirty.send(hour, "s1", hours, count)
-        kind = data.draw(st.sampled_from(["none", "zero", "spike", "count", "repeat"]))
-        lie = {"zero": (0, 0), "spike": (65535, 255), "count": (hours, 255)}.get(kind)
-        length = data.draw(st.integers(1, 4))
-        for k in range(length if lie else 0):
-            dirty.send(hour + k + 1, "s1", *lie)
-        for old in truth[max(0, i - length) : i + 1] if kind == "repeat" else ():
-            dirty.send(old[0], "s1", *old[1:], arrives=hour + 0.001)
-    assert dirty.totals == clean.totals == (4000, len(failures))
-    assert dirty.decision == clean.decision

@@ -185,3 +185,20 @@ def test_a_failure_from_a_stretch_that_is_judged_already_loses_no_hours():
     test.act(20, "fail", station="a", hours=10).send(30, "b", 30)
     test.act(30, "rebase", station="a", hours=30).send(20, "a", 20, 1, arrives=30)
     assert test.send(25, "a", 25, 2, failed_at=22, arrives=30).totals == (65, 2)
+
+
+def test_many_failures_beyond_a_held_cursor_are_placed_and_judged():
+    test = Driven(LONG_PLAN, stations=4).send(0, "silent", 0)
+    for hour in range(0, 201, 10):
+        test.send(hour, "a", hour, hour // 10, failed_at=hour - 3 if hour else None)
+        test.send(hour, "half", hour / 2)
+        if hour <= 100:
+            test.send(hour, "stops", hour)
+    places = [1.5 * hour + min(hour, 100) for hour in range(7, 200, 10)]
+    assert [failure.exposure for failure in test.machine.failures()] == pytest.approx(places)
+
+
+def test_the_end_does_not_accept_over_a_failure_on_a_restarted_meter():
+    test = Driven(stations=2, counters="from-first-reading").send(0, "a", 900, 5).send(0, "b", 0)
+    test.send(1, "a", 0.5, 0).send(2, "a", 1.5, 1).send(1500, "b", 1500)
+    assert test.apply(End(unix(1500))).state.waiting_for == ("a",)
