@@ -8,7 +8,7 @@ from ..core.life.analysis import Analysis, analyse
 from ..core.life.sample import make_sample
 from ..core.plans.lifetime import LifePlan, SuccessRunPlan
 from ..core.plans.risk import exceeded_risks
-from ..core.plans.table import Plan
+from ..core.plans.table import Boundary, Plan
 from ..core.spec import MeasuredArrhenius
 from ..core.text import printable
 from . import shapes
@@ -16,6 +16,8 @@ from .dossier import Dossier
 from .figure import figure_svg
 from .language import Language
 from .record_chart import record_chart
+
+_MOST_ROWS = 45
 
 
 def render_report(dossier: Dossier, language_code: str = "en") -> str:
@@ -52,6 +54,7 @@ def render_report(dossier: Dossier, language_code: str = "en") -> str:
         mtbf=shapes.judged_mtbf(state),
         judged={failure.number for failure in shapes.judged_failures(state, dossier.failures)},
         exceeded=isinstance(plan, Plan) and exceeded_risks(plan),
+        boundaries=_boundaries(dossier),
         analysis=analysis,
         chart=figure_svg(record_chart(dossier, language, analysis)),
     )
@@ -61,6 +64,14 @@ def signature(dossier: Dossier) -> str:
     """How every report of this very test begins. A later lot under its name has another."""
     run = hashlib.sha256(f"{dossier.spec.id} {dossier.state.started}".encode()).hexdigest()
     return f"<!doctype html>\n<!-- Waldwatch report {run[:16]} -->\n"
+
+
+def _boundaries(dossier: Dossier) -> list[Boundary]:
+    """Of a long table, the rows around the test's failure count."""
+    plan = dossier.spec.plan
+    rows = plan.boundaries if isinstance(plan, Plan) else []
+    first = min(shapes.judged_totals(dossier.state)[1] - _MOST_ROWS // 2, len(rows) - _MOST_ROWS)
+    return rows[max(0, first) :][:_MOST_ROWS]
 
 
 def _life_analysis(dossier: Dossier) -> Analysis | None:

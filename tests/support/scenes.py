@@ -72,8 +72,8 @@ def rejected(name="rejected"):
 def troubled():
     """An accept is pending, held back by a silent station and one in doubt."""
     scene = running("troubled", stale_after_s=7200.0).run(31, but=["s13"])
-    scene.send(31.5, "s77", 9000).tick(32.5)
-    return scene.run(33, but=["s13", "s77"]).run(34, but=["s13", "s77"]).tick(34.1)
+    scene.run(32.5, but=["s13"]).tick(32.5).send(33, "s77", 9000)
+    return scene.run(34, but=["s13", "s77"]).tick(34.1)
 
 
 def revised():

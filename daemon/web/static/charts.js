@@ -2,7 +2,7 @@
 
 import { patch, svg } from "./dom.js";
 import { amount, number, plural } from "./format.js";
-import { frame, linear, logarithmic } from "./frame.js";
+import { frame, linear, logarithmic, withHeadroom } from "./frame.js";
 import { condition } from "./words.js";
 
 const MOST_MARKS = 60;
@@ -36,30 +36,31 @@ function staircase(box, test) {
   const { plan, picture } = test;
   const corners = picture.staircase;
   const [exposure, failures] = corners.at(-1);
-  const far = 1.08 * Math.max(plan.max_exposure, exposure);
-  const high = 1.1 * Math.max(plan.max_failures, failures) + 0.3;
+  const far = Math.max(plan.max_exposure, exposure) * (1 + Math.max(0.05, 2 * box.em / box.width));
+  const high = withHeadroom(box, Math.max(plan.max_failures, failures), 2);
   const low = -0.04 * high;
-  const { x, y, path, text, axes, left, right, top, bottom } = frame(
+  const { x, y, path, text, ground, axes, left, right, top, bottom } = frame(
     box,
     linear(far, `Exposure (${test.unit})`),
     linear(high, "Failures", { from: low, least: 1 }),
   );
   const accept = [[plan.accept_line[0][0], low], ...plan.accept_line];
-  const [lastAccept, limit] = accept.at(-1);
+  const [, limit] = accept.at(-1);
   const steps = `M${x(0)} ${y(0)}` + corners.map(([a, b]) => `H${x(a)}V${y(b)}`).join("");
   const { em } = box;
-  const acceptLabel = text([right - 0.7 * em, bottom - 1.2 * em], "end", "ACCEPT", "zone.accept");
-  // Beside a fixed-duration plan there is room for the word only on end.
-  if (right - x(accept[Math.min(3, accept.length - 1)][0]) < 6 * em) {
-    const at = [(x(lastAccept) + right) / 2 + 0.35 * em, bottom - 0.6 * em];
-    acceptLabel.setAttribute("transform", `translate(${at}) rotate(-90)`);
-    for (const name of ["x", "y", "text-anchor"]) acceptLabel.removeAttribute(name);
-  }
+  const wall = x(plan.max_exposure);
+  const foot = accept.find(([, count]) => y(count) < bottom - 2 * em) ?? accept.at(-1);
+  // A fixed-duration plan leaves room for the word only on end, beyond the truncation.
+  const acceptLabel = wall - x(foot[0]) > 5.5 * em
+    ? text([wall - 0.7 * em, bottom - 0.9 * em], "end", "ACCEPT", "zone.accept")
+    : svg("g", { transform: `translate(${(wall + right) / 2 + 0.35 * em} ${bottom - 0.6 * em}) rotate(-90)` },
+      text([0, 0], "start", "ACCEPT", "zone.accept"));
   return [
+    ground,
     svg("path.area.reject", { d: path([...plan.reject_line, [far, limit], [far, high], [0, high]]) }),
     svg("path.area.accept", { d: path([...accept, [far, limit], [far, low]]) }),
     axes,
-    svg("path.limit", { d: `M${x(plan.max_exposure)} ${top}V${bottom}M${left} ${y(plan.max_failures)}H${right}` }),
+    svg("path.limit", { d: `M${wall} ${top}V${bottom}M${left} ${y(plan.max_failures)}H${right}` }),
     svg("path.line.reject", { d: path(plan.reject_line) }),
     svg("path.line.accept", { d: path(accept) }),
     text([left + 0.7 * em, top + 1.3 * em], "start", "REJECT", "zone.reject"),
@@ -73,14 +74,23 @@ function staircase(box, test) {
   ];
 }
 
-function ages(box, { picture: { bands }, plan, unit }) {
+/** How old the oldest unit will be when a success run accepts, if nothing more fails. */
+function acceptingAge({ success_run: run, remaining_exposure: left, stations, picture }) {
+  const running = stations.running + stations.silent + stations.doubt + stations.unheard;
+  if (!run || !left || !running) return null;
+  return (picture.bands.find((band) => !band.failed)?.age ?? 0) + left / running;
+}
+
+function ages(box, test) {
+  const { picture: { bands }, plan, unit } = test;
+  const accepting = acceptingAge(test);
   const goal = plan.required_life ?? plan.max_life;
   const units = bands.reduce((sum, band) => sum + band.count, 0);
-  const far = 1.08 * (Math.max(goal ?? 0, ...bands.map((band) => band.age)) || 1);
-  const { x, y, text, axes, left, right, top, bottom } = frame(
+  const far = 1.08 * (Math.max(goal ?? 0, accepting ?? 0, ...bands.map((band) => band.age)) || 1);
+  const { x, y, text, ground, axes, left, right, top, bottom } = frame(
     box,
     linear(far, `Age (${unit})`),
-    linear(1.12 * Math.max(units, 1), "Units, by age", { least: 1 }),
+    linear(withHeadroom(box, Math.max(units, 1), 3), "Units, by age", { least: 1 }),
   );
   const { em } = box;
   const pitch = y(0) - y(1);
@@ -96,13 +106,22 @@ function ages(box, { picture: { bands }, plan, unit }) {
       drawn.cross += `M${x(age) - arm} ${(lower + upper) / 2 - arm}l${2 * arm} ${2 * arm}m0 ${-2 * arm}l${-2 * arm} ${2 * arm}`;
     }
   }
-  const name = `${plan.required_life ? "Required life" : "Limit of life"} ${number(goal)}`;
-  const flipped = goal && x(goal) > (left + right) / 2;
+  const post = (age, row, name, line, kind) => {
+    const side = x(age) > (left + right) / 2 ? -1 : 1;
+    const level = top + row * 1.4 * em;
+    return [
+      svg(`path.${line}`, { d: `M${x(age)} ${level}V${bottom}` }),
+      text([x(age) + side * 0.5 * em, level + em], side < 0 ? "end" : "start", `${name} ${number(age)}`, kind),
+    ];
+  };
+  // The further post's label goes on top, where the other post cannot cross it.
+  const beyond = accepting > goal;
   return [
+    ground,
     axes,
     Object.entries(drawn).map(([kind, d]) => svg(`path.${kind}`, { d })),
-    goal && svg("path.goal", { d: `M${x(goal)} ${top}V${bottom}` }),
-    goal && text([x(goal) + (flipped ? -0.5 : 0.5) * em, top + 0.8 * em], flipped ? "end" : "start", name, "label"),
+    goal && post(goal, beyond ? 1 : 0, plan.required_life ? "Required life" : "Limit of life", "goal", "label"),
+    accepting && post(accepting, beyond ? 0 : 1, "Accepts at about", "line.accept", "label.accept"),
   ];
 }
 
@@ -120,12 +139,13 @@ function paper(box, { picture: { paper: points }, weibull, unit }) {
       .filter(([height]) => height >= low && height <= high)
       .slice(0, Math.max(3, most)),
   };
-  const { x, y, path, axes } = frame(box, logarithmic(young, old, `Age (${unit})`), up);
+  const { x, y, path, ground, axes } = frame(box, logarithmic(young, old, `Age (${unit})`), up);
   const ageAt = (height) => weibull.scale * Math.exp(height / weibull.shape);
   const line = [Math.max(young, ageAt(low)), Math.min(old, ageAt(high))]
     .map((age) => [age, weibull.shape * Math.log(age / weibull.scale)]);
   const r = (points.length > MOST_MARKS ? 0.15 : 0.3) * box.em;
   return [
+    ground,
     axes,
     svg("path.path", { d: path(line) }),
     points.map(([age, height]) => svg("circle.mark", { cx: x(age), cy: y(height), r })),

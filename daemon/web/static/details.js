@@ -30,8 +30,13 @@ export function planPanel(test, setup) {
     ["Stations", `${number(setup.stations)}, ${setup.replacement ? "with" : "without"} replacement`],
     ["Acceleration", factor !== 1 && (factor.field_temp_c == null ? `× ${number(factor)}` : "by measured temperature")],
     ["Bench exposure", factor !== 1 && given(test.bench_exposure)],
+  ]));
+}
+
+export function aboutPanel(test, setup) {
+  return panel("about", "About this test", facts([
     ["Started", moment(test.started)],
-    ["Decided", test.decision && moment(test.decision.time)],
+    ["Ended", test.decision && moment(test.decision.time)],
     ["Newest reading", moment(test.updated)],
     ...setup.info.map(([key, value]) => [key.replaceAll("_", " "), h("bdi", value)]),
   ]));

@@ -23,9 +23,14 @@ function fill(element, classes, rest) {
       for (const [key, value] of Object.entries(item)) {
         if (value != null) element.setAttribute(key, value);
       }
-    } else element.append(item);
+    } else element.append(typeof item === "string" ? spelt(item) : item);
   }
   return element;
+}
+
+/** Characters that reverse the text around them could make one station pass for another. */
+function spelt(text) {
+  return text.replace(/[\u202a-\u202e\u2066-\u2069]/g, (c) => `\\u${c.charCodeAt(0).toString(16)}`);
 }
 
 /** Give `parent` these children in place, so that focus, scrolling and a click under way survive. */
@@ -63,7 +68,7 @@ const ICONS = {
   complete: "M9.5 17V7.5H16l-1.5 2.5 1.5 2.5H9.5",
   aborted: "M9 9h6v6H9z",
   warning: "M12 7.5v5.5m0 3.4v.1",
-  note: "M12 11.9v.2",
+  note: "M12 7.5v.1m0 3.6v5.3",
 };
 
 export function icon(name) {

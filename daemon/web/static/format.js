@@ -4,7 +4,11 @@ export const NONE = "–";
 
 export function number(value, digits = 4) {
   if (value == null) return NONE;
-  if (value && (value < 1e-4 || value >= 1e12)) return value.toExponential(2);
+  if (value && (value < 1e-4 || value >= 1e7)) {
+    const power = 3 * Math.floor(Math.log10(value) / 3 + 1e-9);
+    const raised = [...String(power)].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit] ?? "⁻").join("");
+    return `${Number((value / 10 ** power).toPrecision(digits))}×10${raised}`;
+  }
   const options = value >= 10 ** (digits - 1)
     ? { maximumFractionDigits: 0 }
     : { maximumSignificantDigits: digits };

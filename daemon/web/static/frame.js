@@ -3,9 +3,7 @@
 import { svg } from "./dom.js";
 import { number } from "./format.js";
 
-const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
-
-export const tickLabel = (value) => (value >= 1e5 && value < 1e15 ? COMPACT.format(value) : number(value));
+const round = (pixels) => Math.round(pixels * 10) / 10;
 
 /** From 0 to `top`: about `most` round values, at least `least` apart. */
 export function linear(top, title, { from = 0, least = 0 } = {}) {
@@ -17,7 +15,7 @@ export function linear(top, title, { from = 0, least = 0 } = {}) {
       const power = 10 ** Math.floor(Math.log10(rough));
       const step = [1, 2, 5, 10].find((factor) => factor * power >= rough) * power;
       const count = Math.floor(top / step) + 1;
-      return Array.from({ length: count }, (_, i) => [i * step, tickLabel(i * step)]);
+      return Array.from({ length: count }, (_, i) => [i * step, number(i * step)]);
     },
   };
 }
@@ -37,9 +35,15 @@ export function logarithmic(low, high, title) {
       const choices = [[1, 2, 3, 5, 7], [1, 2, 5], [1, 3], [1]].map(among);
       const values = choices.find((choice) => choice.length <= most) ?? choices.at(-1);
       const every = Math.ceil(values.length / most);
-      return values.filter((_, i) => i % every === 0).map((value) => [value, tickLabel(value)]);
+      return values.filter((_, i) => i % every === 0).map((value) => [value, number(value)]);
     },
   };
+}
+
+/** An axis's top that leaves so many lines of text above `value`. */
+export function withHeadroom({ height, em, small }, value, lines) {
+  const share = lines * em / (height - (small ? 2.2 : 5.2) * em);
+  return value / (1 - Math.min(0.4, Math.max(0.06, share)));
 }
 
 /** `box` has `width`, `height` and `em` in pixels, and `small` on a card. */
@@ -49,8 +53,7 @@ export function frame(box, across, up) {
   const rows = up.ticks(Math.max(2, (bottom - top) / (2.2 * em)));
   const left = (0.9 + 0.6 * Math.max(1, ...rows.map(([, label]) => label.length))) * em;
   const right = width - 0.6 * em;
-  const columns = across.ticks(Math.max(2, (right - left) / (5 * em)));
-  const round = (pixels) => Math.round(pixels * 10) / 10;
+  const columns = across.ticks(Math.max(2, (right - left) / (5.5 * em)));
   const x = (value) => round(left + across.share(value) * (right - left));
   const y = (value) => round(bottom - up.share(value) * (bottom - top));
   const path = (points) => "M" + points.map(([a, b]) => `${x(a)} ${y(b)}`).join("L");
@@ -67,5 +70,6 @@ export function frame(box, across, up) {
     !small && text([0, em], "start", up.title),
     !small && text([(left + right) / 2, height - 0.3 * em], "middle", across.title),
   ];
-  return { x, y, path, text, axes, left, right, top, bottom };
+  const ground = svg("path.ground", { d: `M${left} ${top}H${right}V${bottom}H${left}z` });
+  return { x, y, path, text, ground, axes, left, right, top, bottom };
 }

@@ -8,6 +8,8 @@ import { overview } from "./overview.js";
 import { noSuchTest, testPage } from "./test.js";
 import { capital, condition } from "./words.js";
 
+const MOST_PROBLEMS = 3;
+
 const find = (selector) => document.querySelector(selector);
 const main = find("main");
 const testPath = root === "./" ? "" : `/${location.pathname.split("/").at(-1)}`;
@@ -18,7 +20,11 @@ function render() {
   const { daemon, tests, test } = parts;
   if (!daemon) return;
   find("#daemon").textContent = daemon.name;
-  patch(find("#problems"), daemon.problems.map((problem, index) =>
+  const more = daemon.problems.length - MOST_PROBLEMS;
+  const problems = more > 1
+    ? [...daemon.problems.slice(0, MOST_PROBLEMS), `And ${more} more problems, which /healthz lists.`]
+    : daemon.problems;
+  patch(find("#problems"), problems.map((problem, index) =>
     h(daemon.ok || index ? "p.banner.mild" : "p.banner", icon("warning"), h("span", problem))));
   patch(main, tests ? overview(tests) : test ? testPage(parts, choice) : noSuchTest());
   for (const element of main.querySelectorAll("[data-chart]")) {

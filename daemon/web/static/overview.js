@@ -4,18 +4,16 @@ import { h } from "./dom.js";
 import { addressOf, figureList, tallies, verdict } from "./pieces.js";
 import { condition, method, waitingFor, why } from "./words.js";
 
-// With more tests than this the cards leave their pictures out, so that all fit a screen.
-const MOST_PICTURES = 6;
-
 export function overview(tests) {
-  const dense = tests.length > MOST_PICTURES;
-  return [h(dense ? "div.cards.dense" : "div.cards", { "data-count": tests.length }, tests.map((test, index) =>
+  // The more tests, the less a card says, so that all fit a wall screen.
+  const size = tests.length > 6 ? "dense" : tests.length > 3 ? "compact" : "full";
+  return [h(`div.cards.${size}`, { "data-count": tests.length }, tests.map((test, index) =>
     h("a.panel.card", { href: addressOf(test), "data-condition": condition(test) },
       h("h2", test.test),
       h("p.muted.line", test.part && [h("bdi", test.part), " · "], method(test)),
       verdict(test),
       h("p.why", why(test), test.pending && test.waiting_count > 0 && ` Waiting for ${waitingFor(test, 2)}.`),
-      !dense && h("div.chart", { "data-chart": index }),
+      size !== "dense" && h("div.chart", { "data-chart": index }),
       figureList(test),
       h("p.tallies", tallies(test).map(([status, entry]) => h("span", { "data-status": status }, entry))))))];
 }

@@ -13,7 +13,7 @@ export function verdict(test) {
 
 export function figureList(test) {
   return h("dl.figures", figures(test).map(([label, value, unit, note]) =>
-    h("div", h("dt", label), h("dd.value", value, unit && h("small", " ", unit)), h("dd.note", note))));
+    h("div", h("dt", label), h("dd.value", value, unit && [" ", h("small", unit)]), h("dd.note", note))));
 }
 
 /** [status, the legend's entry] for each status that some station has. */

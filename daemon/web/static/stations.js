@@ -6,9 +6,8 @@ import { panel, tallies } from "./pieces.js";
 import { STATUSES } from "./words.js";
 
 const MOST_TILES = 24;
-const MOST_LARGE_CELLS = 150;
 const MOST_CELLS = 2000;
-const MOST_NAMED = 6;
+const MOST_NAMED = 4;
 const byName = new Intl.Collator("en", { numeric: true });
 
 /** `choice` has the viewer's `status` filter, `search` text and chosen `station`. */
@@ -23,9 +22,9 @@ export function stationPanel(test, rows, total, choice) {
   const blanks = search ? [] : nameless(test, named, only).slice(0, MOST_CELLS - named.length);
   const count = shown.length + blanks.length;
   const tiles = shown.length > 0 && count <= MOST_TILES;
-  const size = tiles ? "tiles" : count <= MOST_LARGE_CELLS ? "large" : "small";
+  const size = tiles ? "tiles" : count <= 120 ? "large" : count <= 320 ? "medium" : "small";
   const chosen = rig ?? named.find((station) => station.name === choice.station);
-  const troubled = named.filter(({ status }) => status === "silent" || status === "doubt");
+  const troubled = ["doubt", "silent"].flatMap((status) => named.filter((station) => station.status === status));
   return panel("stations", "Stations",
     h("div.filters",
       tallies(test).map(([status, entry]) =>
@@ -64,10 +63,10 @@ function cell(station, test, chosen) {
 
 function tile(station, test, chosen) {
   const { name, status, hours } = station;
-  return h("button.tile", { type: "button", "data-station": name, "aria-current": chosen || null },
+  return h("button.tile", { type: "button", "data-station": name, "aria-current": chosen || null, title: `${name}: ${STATUSES[status]}` },
     h("i.cell", { "data-status": status, "data-failures": replaced(station) }),
     h("b", h("bdi", name)),
-    h("small", status === "running" ? amount(hours, test.unit) : STATUSES[status]));
+    h("small", status === "running" || status === "failed" ? amount(hours, test.unit) : STATUSES[status]));
 }
 
 /** With replacement a station runs on after a failure, and its cell shows how many it had. */

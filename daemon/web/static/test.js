@@ -1,9 +1,9 @@
 // One test's page.
 
 import { chartKeys, chartTitle } from "./charts.js";
-import { estimatePanel, planPanel } from "./details.js";
+import { aboutPanel, estimatePanel, planPanel } from "./details.js";
 import { h, icon, root } from "./dom.js";
-import { moment } from "./format.js";
+import { moment, plural } from "./format.js";
 import { addressOf, figureList, panel, verdict } from "./pieces.js";
 import { stationPanel } from "./stations.js";
 import { condition, method, waitingFor, why } from "./words.js";
@@ -32,7 +32,8 @@ export function testPage({ test, setup, stations, events }, choice) {
       stationPanel(test, stations, setup.stations, choice),
       estimatePanel(test),
       planPanel(test, setup),
-      panel("events", "Events", h("ol", { tabindex: 0 }, events.map(eventRow)))),
+      panel("events", "Events", h("ol", { tabindex: 0 }, events.map(eventRow))),
+      aboutPanel(test, setup)),
   ];
 }
 
@@ -53,7 +54,12 @@ function notices(test, events) {
         ? "A station that is silent or in doubt can hold the verdict until it recovers, or an operator rules on it."
         : "The verdict is final once every station has reported past the crossing.",
     ],
-    revision && `${moment(revision.time)}: ${revision.message}`,
+    !test.pending && !test.decision && silent + doubt > 0 && [
+      h("b", [silent && `${plural(silent, "station")} silent`, doubt && `${plural(doubt, "station")} in doubt`]
+        .filter(Boolean).join(", ")),
+      ". Such a station can hold a verdict back.",
+    ],
+    revision && `An earlier verdict was withdrawn on ${moment(revision.time)}, as a failure was discounted.`,
   ].filter(Boolean);
 }
 

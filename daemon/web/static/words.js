@@ -101,6 +101,9 @@ function estimate(test) {
 
 function remaining(test) {
   const life = test.method === "life";
+  if (life && test.remaining_exposure == null) {
+    return ["Stations running", number(test.stations.running), "", test.plan.max_life && `up to ${amount(test.plan.max_life, test.unit)}`];
+  }
   const label = life ? "Time to the limit" : "Time to accept";
   if (test.pending || test.remaining_exposure == null) return [label, NONE];
   const note = life ? "of exposure" : "if nothing fails";
