@@ -1,0 +1,202 @@
+"""What must hold after a round, and what a fault may rightly lose.
+
+- A broker that loses its queues may lose what it had not yet delivered. If it loses the sessions
+  too, it also drops what is published until the daemon has subscribed again.
+- A serial line has no acknowledgement. It may lose one unbroken run of lines around each pulled
+  cable and each stop of the daemon.
+- Nothing else may be lost, and counters are cumulative, so the totals come right all the same.
+"""
+
+import json
+import math
+from collections import Counter, defaultdict
+from itertools import groupby
+
+from support.daemon import cli
+from waldwatch.core.events import ENDINGS
+from waldwatch.core.inputs import Command, Message
+from waldwatch.daemon.journal.record import open_record
+
+from .stage import DESK, ORDERS
+from .truth import open_outcomes
+
+
+class Audit:
+    """`violations` has the name of a check and what it found. `counts` is the stage's."""
+
+    def __init__(self, stage):
+        self._stage, self.counts, self.violations = stage, Counter(stage.counts), []
+        self._delivered = defaultdict(list)
+        for passage in stage.tap.delivered:
+            self._delivered[passage.topic, passage.payload].append(passage)
+        with open_record(stage.daemon.database) as record:
+            tests = record.tests()
+            self._inputs = {name: list(record.inputs(test)) for name, test in tests.items()}
+            self._events = {n: [e.data for e in record.events(t)] for n, t in tests.items()}
+            self._states = {n: record.machine(t).state(analysis=False) for n, t in tests.items()}
+        for lot in stage.lots:
+            rows = [r for r in self._inputs[lot.name] if isinstance(r.given, Message)]
+            kept = Counter(row.origin.payload for row in rows)
+            sent = {payload: each.at for payload, each in lot.sent.items()}
+            self._expect(kept.keys() <= sent.keys(), "never sent", lot.name, kept.keys() - sent)
+            if lot.cable:
+                self._check_lines(lot, sent, kept)
+            else:
+                self._check_messages(lot.topic, sent, kept, "messages")
+            self._check_totals(lot)
+            self._check_verdict(lot, [lot.sent[payload] for payload in kept if payload in sent])
+        self._check_acts()
+        self._check_events()
+        self._check_retained()
+        verified = cli("verify", stage.daemon.config)
+        self._expect(verified.exit_code == 0, "verify", verified.output[-600:])
+        self._expect("Traceback" not in stage.daemon.log, "traceback", "see the daemon's log")
+
+    def _expect(self, holds, check, *details):
+        if not holds:
+            self.violations.append((check, " ".join(map(str, details))))
+
+    def _check_messages(self, topic, sent, kept, what):
+        counts = self.counts
+        for payload, at in sent.items():
+            passages, times = self._delivered[topic, payload], kept[payload]
+            if times:
+                counts[f"{what}: in the journal"] += 1
+                counts[f"{what} delivered again: recognised"] += len(passages) - times
+                counts[f"{what} delivered again: as new, so journalled again"] += times - 1
+                most = 1 if topic == ORDERS else _times_sent_as_new(passages)
+                self._expect(times <= most, "counted twice", topic, payload, passages)
+            elif any(passage.acknowledged for passage in passages):
+                self._expect(False, "acknowledged but lost", topic, payload)
+            else:
+                counts[f"{what}: lost by the broker"] += 1
+                self._expect(self._broker_may_lose(at), "reading lost", topic, payload)
+
+    def _broker_may_lose(self, sent_at):
+        """It delivers in order, so nothing is at risk that is older than one acknowledged."""
+        stage = self._stage
+        if not hasattr(self, "_risks"):
+            times = {(ORDERS, payload): at for payload, at in stage.orders.items()}
+            times |= {(lot.topic, p): s.at for lot in stage.lots for p, s in lot.sent.items()}
+            done = [p for p in stage.tap.delivered if p.acknowledged]
+            self._risks = [
+                (
+                    max(
+                        (times.get((p.topic, p.payload), 0) for p in done if p.at < a.at), default=0
+                    ),
+                    min(t for t in stage.tap.subscribed_at if t > a.at) if a.total else a.back_at,
+                )
+                for a in stage.amnesias
+            ]
+        return any(start < sent_at <= end for start, end in self._risks)
+
+    def _check_lines(self, lot, sent, kept):
+        twice = [payload for payload, times in kept.items() if times > 1]
+        self._expect(not twice, "counted twice", lot.name, twice)
+        cuts, before, lost = [*self._stage.stops, *lot.cable.cuts], None, 0
+        for is_kept, run in groupby(sent, lambda payload: payload in kept):
+            times = [sent[payload] for payload in run]
+            self.counts[f"lines: {'in the journal' if is_kept else 'lost at a cut'}"] += len(times)
+            if not is_kept:
+                lost = len(times)
+                continue
+            excused = any((before or 0) <= cut <= times[0] for cut in cuts)
+            self._expect(excused or not lost, "line lost", lot.name, lost, "before", times[0])
+            before = times[-1]
+
+    def _check_totals(self, lot):
+        state, (exposure, failures) = self._states[lot.name], lot.totals()
+        right = math.isclose(state.exposure, exposure, rel_tol=1e-9) and state.failures == failures
+        found = state.exposure, state.failures
+        self._expect(right, "wrong total", lot.name, found, "instead of", (exposure, failures))
+        told = Counter(e["station"] for e in self._events[lot.name] if e["type"] == "failure")
+        failed = lot.rig.failures(lot.until_h)
+        true = Counter(None if lot.kind.whole_rig else failure.station for failure in failed)
+        self._expect(told == true, "failure events", lot.name, told, "instead of", true)
+
+    def _check_verdict(self, lot, kept):
+        endings = [event for event in self._events[lot.name] if event["type"] in ENDINGS]
+        heard = defaultdict(list)
+        for sent in kept:
+            for reading in sent.readings:
+                heard[reading.station].append(sent.hour)
+        arrived = {sent.hour for sent in kept}
+        exact = lot.kind.exact and all(f.hour in arrived for f in lot.rig.failures(lot.until_h))
+        allowed = [lot.truth] if exact else open_outcomes(lot.rig, lot.until_h, heard.values())
+        right = len(endings) == 1 and any(outcome.covers(endings[0]) for outcome in allowed)
+        self._expect(right, "wrong verdict", lot.name, endings, "instead of", allowed)
+        if not right:
+            return
+        ending = endings[0]
+        if lot.truth.covers(ending):
+            self.counts["verdicts: the true one, at its exposure"] += 1
+        else:
+            same = "the true one" if ending["verdict"] == lot.truth.verdict else "the other one"
+            self.counts[f"verdicts: {same}, where the readings left the place open"] += 1
+        first = min(
+            (p.at for p in self._stage.tap.published if ending["id"].encode() in p.payload),
+            default=math.inf,
+        )
+        self.counts["verdicts amid the faults"] += first < self._stage.calm_at
+
+    def _check_acts(self):
+        stage = self._stage
+        rows = [r for rows in self._inputs.values() for r in rows if isinstance(r.given, Command)]
+        self._check_messages(
+            ORDERS, stage.orders, Counter(r.origin.payload for r in rows), "orders"
+        )
+        done = Counter(row.given.reason for row in rows)
+        for reason, confirmed in stage.acts.items():
+            self.counts["operator's acts confirmed"] += confirmed
+            self._expect(done[reason] >= confirmed, "acknowledged but lost", reason)
+            self._expect(done[reason] <= 1, "counted twice", reason)
+        failures = sum(row.given.act == "fail" for row in rows)
+        self._expect(self._states[DESK].failures == failures, "wrong total", DESK)
+
+    def _check_events(self):
+        stage, every = self._stage, [event for events in self._events.values() for event in events]
+        events = {event["id"]: event for event in every}
+        self._expect(len(events) == len(every), "event altered", "two events share an id")
+        sent, taken, of_disk = Counter(), {}, {}
+        for passage in (p for p in stage.tap.published if p.topic.endswith("/events")):
+            event = json.loads(passage.payload)
+            key = event["id"]
+            if (event["type"], event.get("code")) == ("warning", "disk"):
+                known = of_disk.setdefault(key, event)  # It cannot be in the journal.
+            else:
+                known = events.get(key)
+            self._expect(event == known, "event altered", event, "was", known)
+            sent[key] += 1
+            if passage.acknowledged:
+                taken[key] = passage.at
+        heard = {event["id"] for event in stage.audience.json("#")}
+        last_loss = max((amnesia.back_at for amnesia in stage.amnesias), default=0)
+        for key, event in events.items():
+            self._expect(key in taken, "event lost", event)
+            self.counts["events: taken by the broker"] += key in taken
+            self.counts["events: sent again unchanged"] += sent[key] > 1
+            if key in taken and key not in heard:
+                self.counts["events: then lost by the broker before its subscriber had them"] += 1
+                self._expect(last_loss, "event lost", "on the way to a subscriber:", event)
+
+    def _check_retained(self):
+        """What a newcomer finds on the broker."""
+        for name, state in self._states.items():
+            decision, shown = (
+                json.loads(self._stage.retained.get(f"waldwatch/tests/{name}/{leaf}", "{}"))
+                for leaf in ("decision", "state")
+            )
+            ending = next((e for e in self._events[name] if e["type"] in ENDINGS), {})
+            self._expect(decision == ending, "retained topic", name, decision, "is not", ending)
+            keys = ("verdict", "exposure", "failures")
+            right = all(shown.get(key) == getattr(state, key) for key in keys)
+            self._expect(right, "retained topic", name, "has an old state")
+
+
+def _times_sent_as_new(passages):
+    """A rig that missed its PUBACK sends again, and so does a broker from a stale save."""
+    seen, times = set(), 0
+    for passage in passages:
+        times += not (passage.repeated and passage.packet in seen)
+        seen.add(passage.packet)
+    return times

@@ -1,0 +1,58 @@
+"""A round: a new bench, its lots begun one by one amid shuffled faults, and then the audit."""
+
+import random
+import time
+from collections import Counter
+from itertools import cycle
+from typing import NamedTuple
+
+from .blows import BLOWS, lose_device_server
+from .checks import Audit
+from .lots import KINDS, Lot
+from .stage import Stage
+
+
+class Script(NamedTuple):
+    """The faults, the number of lots, and the seconds for which each runs."""
+
+    blows: tuple
+    lots: int
+    lasts_s: float
+
+
+FULL = Script(tuple(blow for blow, (_, count) in BLOWS.items() for _ in range(count)), 24, 8)
+SHORT = Script(tuple(dict.fromkeys(FULL.blows)), len(KINDS), 4)
+# Any restart of the daemon would spare it finding out.
+DEAD_SERVER = Script((lose_device_server,), len(KINDS), 70)
+
+
+def play(folder, seed, script, sabotage=None):
+    """The stage after the round. The seed fixes lots and faults, but not how they race."""
+    chance = random.Random(seed)
+    kinds = zip(range(script.lots), cycle(KINDS), strict=False)
+    lots = [Lot.draw(number, kind, chance, script.lasts_s) for number, kind in kinds]
+    blows, steady = chance.sample(script.blows, len(script.blows)), Lot.steady(chance)
+    folder.mkdir(parents=True)
+    with Stage(folder, [steady, *lots], sabotage) as stage:
+        stage.wait(lambda: all(lot.cable.connected for lot in lots if lot.cable), "the ports")
+        time.sleep(0.3)  # A line that follows the opening at once may be a tail, and is refused.
+        steady.start(time.time())
+        for index, blow in enumerate(blows):
+            # The last lots begin early enough for their verdicts to fall amid the faults.
+            while lots and 1 - len(lots) / script.lots < (index + 1) / (0.8 * len(blows)):
+                lots.pop(0).start(time.time())
+            with (folder / "faults.log").open("a") as log:
+                print(f"{time.time():.3f} {stage.clock_offset_s:+.0f} {BLOWS[blow][0]}", file=log)
+            blow(stage, random.Random(chance.random()))
+            stage.counts[BLOWS[blow][0]] += 1
+        stage.settle()
+    return stage
+
+
+def run(folder, seed, script, sabotage=None):
+    """The counts and the violations."""
+    try:
+        audit = Audit(play(folder, seed, script, sabotage))
+    except AssertionError as error:
+        return Counter(), [("stuck", str(error)[-600:])]
+    return audit.counts, audit.violations

@@ -1,0 +1,102 @@
+"""Defects to plant in the daemon, each with the check that must find it."""
+
+import json
+import os
+from dataclasses import replace
+
+from waldwatch.core.judging.goal import Goal
+from waldwatch.daemon import ports, routes
+from waldwatch.daemon.journal import writer
+from waldwatch.daemon.journal.rows import Position
+from waldwatch.daemon.mqtt import intake, link, publisher
+from waldwatch.daemon.outbox import Outbox
+
+
+def _wrap(owner, name, wrapper):
+    original = getattr(owner, name)
+    setattr(owner, name, lambda *values, **keys: wrapper(original, *values, **keys))
+
+
+def acknowledge_early():
+    def receive(original, self, connection, delivery):
+        connection.acknowledge([delivery.packet] if delivery.packet else [])
+        original(self, connection, delivery)
+
+    _wrap(intake.Intake, "receive", receive)
+    intake.Intake._acknowledge = lambda self: self._owed.clear()
+
+
+def forget_repeats():
+    intake.Intake.expect_repeats = lambda _self: None
+
+
+def drop_the_session():
+    _wrap(link, "Session", lambda original, name, **keys: original(name, will=keys["will"]))
+
+
+def drop_lines():
+    _wrap(ports.Port, "message", lambda original, self, raw: hash(raw) % 50 and original(self, raw))
+
+
+def send_and_forget():
+    def after(original, self, *values):
+        if events := original(self, *values):
+            self.save(publisher.READER, Position(events[-1].seq))
+        return events
+
+    _wrap(Outbox, "after", after)
+
+
+def vary_events():
+    def publish(original, self, topic, payload, *, retain):
+        if topic.endswith("/events"):
+            payload = json.dumps(json.loads(payload) | {"id": os.urandom(8).hex()})
+        return original(self, topic, payload, retain=retain)
+
+    _wrap(publisher.Publisher, "_publish", publish)
+
+
+def retain_once():
+    said = {}
+
+    def begin(original, self, *values):
+        original(self, *values)
+        self._retained = said
+
+    _wrap(publisher.Publisher, "__init__", begin)
+
+
+def accept_early():
+    _wrap(Goal, "accept_at", lambda original, self, count: 0.99 * original(self, count))
+
+
+def shave_hours():
+    def read(original, *values):
+        readings, refusal = original(*values)
+        return tuple(r._replace(hours=0.999 * r.hours) for r in readings), refusal
+
+    _wrap(routes, "read_message", read)
+
+
+def break_the_chain():
+    def add(original, self, test, events):
+        original(self, test, [replace(event, time=event.time + 1) for event in events])
+
+    _wrap(writer.Journal, "add_events", add)
+
+
+SABOTAGES = {
+    plant.__name__.replace("_", "-"): (check, plant)
+    for check, plant in [
+        ("acknowledged but lost", acknowledge_early),
+        ("counted twice", forget_repeats),
+        ("reading lost", drop_the_session),
+        ("line lost", drop_lines),
+        ("event lost", send_and_forget),
+        ("event altered", vary_events),
+        ("retained topic", retain_once),
+        ("wrong verdict", accept_early),
+        ("wrong total", shave_hours),
+        ("verify", break_the_chain),
+    ]
+}
