@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 import re
 import threading
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -29,6 +30,7 @@ _CAUSES = {
     r"connection refused|actively refused": "the connection was refused",
     r"timed out": "the receiver did not answer in time",
     r"certificate": "the receiver's certificate is not trusted",
+    r"\[SSL": "TLS failed: check the port, and whether the receiver speaks TLS",
     r"name or service|name resolution|nodename|getaddrinfo": "the host name is not known",
     r"unreachable|no route": "the network is unreachable",
     r"\(535,|authentication": "the user name or password was refused",
@@ -116,6 +118,8 @@ def _asset() -> AppriseAsset:
 
 def _service(target: AlertConfig) -> NotifyBase | None:
     _muffle()
+    # Apprise imports it, which under `python -W error` would make every URL fail.
+    warnings.filterwarnings("ignore", "'imghdr' is deprecated", DeprecationWarning)
     from apprise import Apprise
 
     try:

@@ -26,7 +26,8 @@ def enrol(outbox: Outbox, alerts: Sequence[AlertConfig], *, command: bool) -> li
     stored = outbox.position(_REGISTER)
     if not (stored or alerts or command):
         return []
-    before = stored.state if stored else {"salt": secrets.token_hex(16), "targets": {}}
+    before: dict[str, Any] = {"salt": secrets.token_hex(16), "targets": {}}
+    before |= stored.state if stored else {}
     marks = [_marks(alert, before["salt"]) for alert in alerts]
     known = _recognise(marks, before["targets"])
     free = (name for n in count(1) if (name := f"alerts/{n}") not in known.values())

@@ -64,23 +64,13 @@ def digest_alert(board: Board, code: str, digest: Digest) -> Alert:
     tests = list(dict.fromkeys(test for entry in entries for test in entry.tests))
     newest = {entry.matter: entry for entry in entries}
     standing = [entry for entry in newest.values() if not entry.recovered]
-    closing: list[str] = []
-    headline = _TROUBLES.get(code, code.replace("_", " "))
+    headline, closing = _TROUBLES.get(code, code.replace("_", " ")), list[str]()
     if code == "silent":
-        # A recovery may be that of only some of the stations, so the tests are asked.
-        live = {name: board.tests[name] for name in tests if name in board.tests}
-        silent = {name: test.state().stations["silent"] for name, test in live.items()}
-        standing = [e for e in entries if not e.recovered and silent.get(e.tests[0], 1)]
-        headline = f"{plural(sum(map(_count, standing)), 'station')} silent"
-        if any(silent.values()):
-            total = sum(test.spec.stations for test in live.values())
-            closing.append(f"Silent now: {sum(silent.values())} of {total}.")
-        if any(silent[name] and test.spec.on_silent == "hold" for name, test in live.items()):
-            closing.append("An accept waits for silent stations.")
+        standing, headline, closing = _silence(board, entries, tests)
     elif code == "counter_doubt" and len(standing) > 1:
         headline = f"{len(standing)} counters in doubt"
     tone: Tone = "failure" if code in ("disk", "on_verdict") else "warning"
-    if not standing:
+    if not (standing or closing):
         headline, tone = _RECOVERIES.get(code, f"{headline}: over"), "success"
     # What still stands must not be crowded out by what is over.
     shown = sorted(entries, key=lambda entry: entry not in standing[:_MOST_LINES])[:_MOST_LINES]
@@ -89,6 +79,27 @@ def digest_alert(board: Board, code: str, digest: Digest) -> Alert:
         lines.append(f"And {len(entries) - len(shown)} more.")
     lines += [*closing, _footer(board, tests, min(entry.time for entry in entries))]
     return Alert(f"{tests[0] if len(tests) == 1 else board.name}: {headline}", _body(lines), tone)
+
+
+def _silence(
+    board: Board, entries: list[Entry], tests: list[str]
+) -> tuple[list[Entry], str, list[str]]:
+    """The warnings that stand, the headline, and how it is now. A recovery may be only of some."""
+    live = {name: board.tests[name] for name in tests if name in board.tests}
+    silent = {name: test.state().stations["silent"] for name, test in live.items()}
+    standing = [e for e in entries if not e.recovered and silent.get(e.tests[0], 1)]
+    count = sum(min(_count(e), silent.get(e.tests[0], _count(e))) for e in standing)
+    headline = f"{plural(count, 'station')} silent" if standing else "some stations report again"
+    closing: list[str] = []
+    if any(silent.values()):
+        total = sum(test.spec.stations for test in live.values())
+        closing.append(f"Silent now: {sum(silent.values())} of {total}.")
+    if any(
+        silent[name] and test.spec.on_silent == "hold" and not test.state().decision
+        for name, test in live.items()
+    ):
+        closing.append("An accept waits for silent stations.")
+    return standing, headline, closing
 
 
 def _line(board: Board, code: str, entry: Entry, name_test: bool) -> str:

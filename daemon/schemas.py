@@ -1,0 +1,118 @@
+"""JSON Schemas of the state and the events. `python -m waldwatch.daemon.schemas DIR` writes them.
+
+They allow unknown fields and warning codes, as later versions may add some.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, TypeAdapter, create_model
+from pydantic.json_schema import GenerateJsonSchema
+
+from ..core.counting.meter import Outcome
+from ..core.events import ENDINGS, Ending, EventType
+from ..core.inputs import Act
+from ..core.state import Decision, Reason, State
+
+Json = dict[str, Any]
+
+_TOTALS: Json = {"exposure": float, "failures": int}
+_HEAD: Json = {
+    "id": str,
+    "type": EventType,
+    "test": str,
+    "time": Annotated[str, Field(json_schema_extra={"format": "date-time"})],
+    "message": str,
+}
+_SPARING: Json = {"station": str | None, "suppressed": int}
+
+# What an event has beyond its head: by its type, and for warnings and recoveries by their code.
+FIELDS_BY_TYPE: dict[tuple[EventType, ...], Json] = {
+    ("continue",): _TOTALS | {"accept_at": float | None},
+    ENDINGS: {"verdict": Ending, "reason": Reason} | _TOTALS,
+    ("revised",): {"previous": Decision, "verdict": Literal["continue"]} | _TOTALS,
+    ("failure",): {"number": int, "station": str | None, "hours": float, "exact": bool} | _TOTALS,
+    ("suspended",): {"group": int, "stations": list[str]},
+    ("operator",): {
+        "act": Act,
+        "who": str,
+        "reason": str,
+        "station": str | None,
+        "failure": int | None,
+        "hours": float | None,
+        "failures": int | None,
+    },
+    ("warning", "recovered"): {"code": str},
+}
+FIELDS_BY_CODE: dict[tuple[str, ...], Json] = {
+    ("silent",): {"stations": list[str], "count": int},
+    ("counter_doubt",): {
+        "doubt": int,
+        "station": str | None,
+        "counter": Literal["hours", "failures"],
+        "previous": float,
+        "value": float,
+        "setting": str,
+        "outcome": Annotated[Outcome, Field(default_factory=str)],  # Only a recovery has it.
+    },
+    ("refused",): {"source": str | None, "reason": str, "suppressed": int},
+    ("wrong_unit", "rig_clock", "temperature", "no_failure_value"): _SPARING,
+    ("host_clock",): {"step_s": float},
+    ("trend",): {"statistic": float},
+    ("source_lost",): {"source": str},
+    ("dropped",): {"source": str, "count": int},
+}
+
+
+class _Untitled(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def state_schema() -> Json:
+    schema = TypeAdapter(State).json_schema(schema_generator=_Untitled)
+    for field in schema["properties"].values():
+        field.pop("default", None)
+    # A value that does not apply is null, and never left out.
+    return _document("state", schema | {"required": list(schema["properties"])})
+
+
+def event_schema() -> Json:
+    definitions: Json = {}
+
+    def object_of(fields: Json) -> Json:
+        model = create_model("Fields", **fields)
+        schema = model.model_json_schema(schema_generator=_Untitled)
+        definitions.update(schema.pop("$defs", {}))
+        del schema["title"]
+        return schema
+
+    cases = [
+        {
+            "if": {"properties": {key: {"enum": list(values)}}, "required": [key]},
+            "then": object_of(fields),
+        }
+        for key, table in (("type", FIELDS_BY_TYPE), ("code", FIELDS_BY_CODE))
+        for values, fields in table.items()
+    ]
+    return _document("event", object_of(_HEAD) | {"allOf": cases, "$defs": definitions})
+
+
+def write_schemas(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, schema in (("state", state_schema()), ("event", event_schema())):
+        text = json.dumps(schema, indent=2) + "\n"
+        (folder / f"{name}.schema.json").write_text(text, encoding="utf-8", newline="\n")
+
+
+def _document(name: str, schema: Json) -> Json:
+    head = {"$schema": GenerateJsonSchema.schema_dialect, "title": f"Waldwatch {name}"}
+    return head | {key: value for key, value in schema.items() if key != "title"}
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit("usage: python -m waldwatch.daemon.schemas DIR")
+    write_schemas(Path(sys.argv[1]))

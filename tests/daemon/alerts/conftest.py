@@ -1,0 +1,16 @@
+import pytest
+
+from support.alerting import Site
+from waldwatch.daemon.alerts import courier, on_verdict
+
+
+@pytest.fixture
+def site(tmp_path):
+    with Site(tmp_path, "lot-1", "lot-2", "lot-3") as site:
+        yield site
+
+
+@pytest.fixture(autouse=True)
+def quick_retries(monkeypatch):
+    monkeypatch.setattr(courier, "RETRY_AFTER_S", (0.02,))
+    monkeypatch.setattr(on_verdict, "START_AGAIN_AFTER_S", (0.01, 0.01))

@@ -1,0 +1,214 @@
+"""Alerts from a real journal to real webhooks."""
+
+import asyncio
+import hashlib
+import logging
+import re
+
+import pytest
+
+from support.alerting import until
+from support.receiver import Receiver
+from waldwatch.config.alerts import AlertConfig
+from waldwatch.core.errors import StorageError
+from waldwatch.daemon.alerts import courier
+from waldwatch.daemon.alerts.courier import RETRY_AFTER_S
+from waldwatch.daemon.alerts.register import enrol
+
+
+@pytest.fixture
+def phone():
+    with Receiver() as receiver:
+        yield receiver
+
+
+@pytest.fixture
+def down():
+    with Receiver(down=True) as receiver:
+        yield receiver
+
+
+async def settled(caplog, count):
+    """So many alerts are known to be delivered, and a restart will not repeat them."""
+    await until(lambda: caplog.text.count("Alert sent") == count)
+
+
+@pytest.fixture(autouse=True)
+def logging_all(caplog):
+    caplog.set_level(logging.DEBUG)
+
+
+async def test_a_verdict_says_test_verdict_why_exposure_and_failures(site, phone):
+    async with site.telling(phone.url):
+        site.reject("lot-1")
+        (alert,) = await until(lambda: phone.alerts)
+    assert (alert["title"], alert["type"]) == ("lot-1: REJECT", "failure")
+    why, part, footer = alert["message"].splitlines()
+    assert why == "Reject: the reject line was crossed, with 3 failures in 300 h of exposure."
+    assert part == "Part: Relay K7"
+    assert re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d .+, lot-1 on bench-1", footer)
+
+
+async def test_each_target_chooses_its_events_and_tests(site, phone):
+    with Receiver() as other:
+        choice = {"url": other.url, "events": ["failure", "accept"], "tests": ["lot-2", "lot-3"]}
+        async with site.telling(phone.url, choice):
+            site.reject("lot-1")
+            site.reject("lot-2")
+            site.accept("lot-3")
+            await until(lambda: phone.find("ACCEPT") and other.find("ACCEPT"))
+    assert phone.titles == ["lot-1: REJECT", "lot-2: REJECT", "lot-3: ACCEPT"]
+    assert other.titles == ["lot-2: a unit has failed"] * 3 + ["lot-3: ACCEPT"]
+
+
+async def test_whoever_heard_a_verdict_hears_that_it_is_withdrawn(site, phone):
+    async with site.telling({"url": phone.url, "events": ["reject"]}):
+        site.reject("lot-1")
+        site.act("lot-1", "discount", "a loose cable", failure=3)
+        await until(lambda: len(phone.alerts) == 2)
+    assert phone.titles == ["lot-1: REJECT", "lot-1: verdict WITHDRAWN"]
+
+
+async def test_what_a_receiver_missed_arrives_once_and_in_order(site, caplog):
+    with Receiver(status=503) as flaky:
+        async with site.telling(flaky.url):
+            site.notice("lot-1", "warning", "source_lost", "COM3 is lost.", source="COM3")
+            await until(lambda: len(flaky.requests) > 2)
+            site.reject("lot-1")
+            site.accept("lot-2")
+            await until(lambda: flaky.requests[-1]["title"] == "lot-1: REJECT")
+            flaky.status = 200
+            await settled(caplog, 3)
+        async with site.telling(flaky.url):
+            site.accept("lot-3")
+            await until(lambda: flaky.find("lot-3"))
+    assert flaky.titles == ["lot-1: REJECT", "lot-2: ACCEPT", "lot-1: source lost", "lot-3: ACCEPT"]
+    assert caplog.text.count("the receiver answered 503 Service Unavailable") == 1
+
+
+def test_retries_begin_within_seconds_and_are_never_a_minute_apart():
+    assert RETRY_AFTER_S[0] <= 2
+    assert max(*RETRY_AFTER_S, courier.GIVE_UP_AFTER_S) < 60
+
+
+async def test_a_hanging_receiver_delays_no_other(site, phone):
+    with Receiver() as hanging:
+        hanging.answering.clear()
+        async with site.telling(hanging.url, phone.url):
+            site.reject("lot-1")
+            await until(lambda: hanging.requests)
+            site.accept("lot-2")
+            await until(lambda: phone.find("ACCEPT"))
+            assert (len(hanging.requests), hanging.alerts) == (1, [])
+
+
+async def test_a_hanging_receiver_is_tried_again_but_does_not_get_every_thread(
+    site, phone, monkeypatch
+):
+    monkeypatch.setattr(courier, "GIVE_UP_AFTER_S", 0.01)
+    attempts, attempt = [], courier.Courier.attempt
+    monkeypatch.setattr(courier.Courier, "attempt", lambda *a: attempts.append(1) or attempt(*a))
+    phone.answering.clear()
+    async with site.telling(phone.url):
+        site.reject("lot-1")
+        await until(lambda: len(attempts) > 12 and len(phone.requests) >= 8)
+        assert len(phone.requests) == 8
+
+
+async def test_positions_follow_their_targets_through_a_reordering(site, phone, down, caplog):
+    async with site.telling(phone.url, down.url):
+        site.reject("lot-1")
+        await settled(caplog, 1)
+    down.start()
+    with Receiver() as new:
+        async with site.telling(new.url, down.url, phone.url):
+            site.accept("lot-2")
+            await settled(caplog, 5)
+    assert phone.titles == down.titles == ["lot-1: REJECT", "lot-2: ACCEPT"]
+    assert new.titles == ["lot-2: ACCEPT"]
+
+
+async def test_a_mended_url_gets_what_has_waited(site, phone, down):
+    site.alerts(down.url)
+    site.reject("lot-1")
+    async with site.telling(phone.url):
+        await until(lambda: phone.alerts)
+    assert phone.titles == ["lot-1: REJECT"]
+
+
+async def test_a_target_that_returns_gets_nothing_from_its_absence(site, phone):
+    site.alerts(phone.url)
+    site.alerts()
+    site.reject("lot-1")
+    async with site.telling(phone.url):
+        site.accept("lot-2")
+        await until(lambda: phone.alerts)
+    assert phone.titles == ["lot-2: ACCEPT"]
+
+
+def test_targets_with_one_url_keep_their_own_positions(site):
+    url = "json://127.0.0.1:9/"
+    pair = [AlertConfig(url=url, events=["reject"]), AlertConfig(url=url, events=["silent"])]
+    first = enrol(site.outbox, pair, command=False)
+    assert len(set(first)) == 2
+    assert enrol(site.outbox, pair[::-1], command=False) == first[::-1]
+
+
+async def test_a_lost_broker_is_one_alert_for_all_tests_and_its_return_another(site, phone):
+    async with site.telling(phone.url):
+        for kind, words, title in (("warning", "lost", "lost"), ("recovered", "back", "is back")):
+            for test in site.board.tests:
+                site.notice(test, kind, "source_lost", f"The broker is {words}.", source="broker")
+            await until(lambda title=title: phone.find(title))
+    assert phone.titles == ["bench-1: source lost", "bench-1: source is back"]
+    assert phone.alerts[0]["message"].count("The broker is lost.") == 1
+    assert phone.alerts[0]["message"].endswith("lot-1, lot-2, lot-3 on bench-1")
+
+
+async def test_a_failing_disk_is_told_though_it_cannot_be_read_and_so_is_its_recovery(
+    site, phone, monkeypatch, caplog
+):
+    def unreadable(*_):
+        raise StorageError("disk I/O error")
+
+    async with site.telling({"url": phone.url, "tests": ["lot-2"]}):
+        with monkeypatch.context() as broken:
+            broken.setattr(site.journal, "events_after", unreadable)
+            site.board.health.disk = "disk I/O error"
+            site.accept("lot-2")
+            await settled(caplog, 1)
+    site.board.health.disk = None
+    async with site.telling({"url": phone.url, "tests": ["lot-2"]}):
+        site.notice("lot-2", "recovered", "disk", "Said in the journal too.")
+        await settled(caplog, 3)
+    assert phone.titles == [
+        "bench-1: the disk is failing",
+        "lot-2: ACCEPT",
+        "bench-1: the disk has recovered",
+    ]
+    assert "disk I/O error" in phone.alerts[0]["message"]
+    assert "journal too" not in phone.alerts[2]["message"]
+
+
+async def test_a_warning_that_waits_for_its_window_survives_a_restart(site, phone):
+    async with site.telling({"url": phone.url, "group_within": "1s"}):
+        site.notice("lot-1", "warning", "source_lost", "COM3 is lost.", source="COM3")
+        await until(lambda: site.outbox.position("alerts/1").event == site.outbox.newest)
+    async with site.telling(phone.url):
+        await until(lambda: phone.find("lot-1: source lost"))
+
+
+async def test_no_secret_reaches_the_log_or_the_database(site, caplog):
+    with Receiver(status=401) as strict:
+        url = f"json://anna:hunter2@{strict.address}/t0ps3cret?+X-Key=k3yk3y"
+        async with site.telling(url):
+            site.reject("lot-1")
+            await until(lambda: "401 Unauthorized" in caplog.text)
+    stored = await asyncio.to_thread(
+        lambda: b"".join(path.read_bytes() for path in site.folder.glob("site.db*"))
+    )
+    assert b"alerts/1" in stored
+    plain_hash = hashlib.sha256(url.encode()).hexdigest()[:8]
+    for secret in ("hunter2", "t0ps3cret", "k3yk3y", plain_hash):
+        assert secret not in caplog.text
+        assert secret.encode() not in stored
