@@ -9,17 +9,17 @@ from ..config.load import load_config
 _SQLITE = b"SQLite format 3\0"
 
 
-def _database(_context: click.Context, _argument: click.Parameter, path: Path) -> Path:
+def is_database(path: Path) -> bool:
     """A database may stand in for its configuration, so that a backup can be read on its own."""
-    if path.suffix == ".db":
-        return path
     try:
         with path.open("rb") as file:
-            if file.read(len(_SQLITE)) == _SQLITE:
-                return path
+            return path.suffix == ".db" or file.read(len(_SQLITE)) == _SQLITE
     except OSError:
-        pass  # The loader says what is wrong.
-    return load_config(path, connect=False).daemon.database
+        return path.suffix == ".db"
+
+
+def _database(_context: click.Context, _argument: click.Parameter, path: Path) -> Path:
+    return path if is_database(path) else load_config(path, connect=False).daemon.database
 
 
 database_argument = click.argument(

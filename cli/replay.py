@@ -51,7 +51,7 @@ def command(
         print_json(state.to_json() if replay.timed else _without_times(state))
         out.stderr = True
     else:
-        show_state(out, state)
+        show_state(out, state, timed=replay.timed)
         out.print()
     _show_remarks(out, replay)
 

@@ -11,7 +11,7 @@ import sqlite3
 from dataclasses import dataclass, field
 
 from ...core.events import ENDINGS
-from ...core.inputs import Message
+from ...core.inputs import Input, Message
 from ...core.spec import MeasuredArrhenius
 from .rows import CHECKSUM_MODULUS, StoredEvent, decode, input_crc
 from .sieve import Dropped, Sieve
@@ -19,7 +19,7 @@ from .writer import Journal
 
 # A gap keeps each station's counters at about this interval.
 HISTORY_EVERY_S = 6 * 3600
-# A loose contact must not fill the disk. Later doubts keep only the readings of their station.
+# A loose contact must not fill the disk. Later doubts keep only the readings around them.
 WHOLE_DOUBTS = 200
 
 _READINGS_A_STEP = 250
@@ -56,7 +56,8 @@ class _Test:
 class _Stretch:
     """The inputs after `done` up to `end` are yet to be looked at.
 
-    `event` is its last, and `ended` whether the test had a verdict after that.
+    `event` is its last, and `ended` whether the test had a verdict after that. The sets hold the
+    inputs that caused an event, a failure or doubt, and a failure; and the stations in doubt.
     """
 
     key: int
@@ -68,6 +69,7 @@ class _Stretch:
     spoke: set[int] = field(default_factory=set[int])
     changed: set[int] = field(default_factory=set[int])
     failed: set[int] = field(default_factory=set[int])
+    doubted: set[str | None] = field(default_factory=set[str | None])
 
     def note(self, event: StoredEvent) -> None:
         self.event = event.seq
@@ -82,6 +84,13 @@ class _Stretch:
         elif doubt := event.data.get("doubt"):
             self.whole |= not self.ended and doubt <= WHOLE_DOUBTS
             self.changed.add(event.input)
+            self.doubted.add(event.data["station"])
+
+    def is_change(self, seq: int, given: Input | None) -> bool:
+        """Where hours wait for a failure value, a doubt opens later than the reading behind it."""
+        if self.doubted and isinstance(given, Message) and given.pair_within_s:
+            return any(reading.station in self.doubted for reading in given.readings)
+        return seq in self.changed
 
 
 class Thinner:
@@ -156,7 +165,7 @@ class Thinner:
             if (period := at // HISTORY_EVERY_S) != test.period or seq in stretch.failed:
                 test.period = period
                 test.sieve.cut()
-            spoke, changed = seq in stretch.spoke, seq in stretch.changed
+            spoke, changed = seq in stretch.spoke, stretch.is_change(seq, given)
             dropped += test.sieve.offer(
                 Dropped(seq, input_crc(row)), given, spoke=spoke, changed=changed
             )
