@@ -64,12 +64,12 @@ def reload(stage, _chance):
 def restart_broker(stage, chance):
     stage.broker.stop()
     time.sleep(chance.uniform(0, 0.3))
-    stage.broker.start()
+    stage.start_broker()
 
 
 def kill_broker_with_stale_save(stage, chance):
     """It is saved with a queue, and comes back with that when the queue has long been taken."""
-    stage.wait_online(since=max((amnesia.back_at for amnesia in stage.amnesias), default=0))
+    stage.wait_online()
     saved = stage.broker.folder / "mosquitto.db"
     saved.unlink(missing_ok=True)
     stage.kill()
@@ -80,11 +80,11 @@ def kill_broker_with_stale_save(stage, chance):
     stage.start()
     stage.wait_online()
     time.sleep(chance.uniform(0.2, 0.6))
-    _lose(stage, total=False)
+    _lose(stage, chance, total=False)
 
 
-def wipe_broker(stage, _chance):
-    _lose(stage, total=True)
+def wipe_broker(stage, chance):
+    _lose(stage, chance, total=True)
 
 
 def unplug(stage, chance):
@@ -194,13 +194,13 @@ def _kill_at(moment, stage, chance, delay_s=0.0):
     _restart(stage, chance)
 
 
-def _lose(stage, *, total):
+def _lose(stage, chance, *, total):
     stage.broker.stop(kill=True)
-    at = time.time()
+    time.sleep(chance.uniform(0.1, 0.3))
     if total:
         stage.broker.forget()
-    stage.broker.start()
-    stage.amnesias.append(Amnesia(at, time.time(), total))
+    stage.amnesias.append(Amnesia(time.time(), total))
+    stage.start_broker()
 
 
 def _busy_cable(stage, chance, way):

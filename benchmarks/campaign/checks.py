@@ -10,7 +10,6 @@
 import json
 import math
 from collections import Counter, defaultdict
-from itertools import groupby
 
 from support.daemon import cli
 from waldwatch.core.events import ENDINGS
@@ -26,7 +25,7 @@ class Audit:
 
     def __init__(self, stage):
         self._stage, self.counts, self.violations = stage, Counter(stage.counts), []
-        self._delivered = defaultdict(list)
+        self._delivered, self._risks = defaultdict(list), list(_times_at_risk(stage))
         for passage in stage.tap.delivered:
             self._delivered[passage.topic, passage.payload].append(passage)
         with open_record(stage.daemon.database) as record:
@@ -50,7 +49,8 @@ class Audit:
         self._check_retained()
         verified = cli("verify", stage.daemon.config)
         self._expect(verified.exit_code == 0, "verify", verified.output[-600:])
-        self._expect("Traceback" not in stage.daemon.log, "traceback", "see the daemon's log")
+        _, found, rest = stage.daemon.log.partition("Traceback")
+        self._expect(not found, "traceback", rest[:2000])
 
     def _expect(self, holds, check, *details):
         if not holds:
@@ -70,39 +70,23 @@ class Audit:
                 self._expect(False, "acknowledged but lost", topic, payload)
             else:
                 counts[f"{what}: lost by the broker"] += 1
-                self._expect(self._broker_may_lose(at), "reading lost", topic, payload)
-
-    def _broker_may_lose(self, sent_at):
-        """It delivers in order, so nothing is at risk that is older than one acknowledged."""
-        stage = self._stage
-        if not hasattr(self, "_risks"):
-            times = {(ORDERS, payload): at for payload, at in stage.orders.items()}
-            times |= {(lot.topic, p): s.at for lot in stage.lots for p, s in lot.sent.items()}
-            done = [p for p in stage.tap.delivered if p.acknowledged]
-            self._risks = [
-                (
-                    max(
-                        (times.get((p.topic, p.payload), 0) for p in done if p.at < a.at), default=0
-                    ),
-                    min(t for t in stage.tap.subscribed_at if t > a.at) if a.total else a.back_at,
-                )
-                for a in stage.amnesias
-            ]
-        return any(start < sent_at <= end for start, end in self._risks)
+                excused = any(start < at <= end for start, end in self._risks)
+                self._expect(excused, "reading lost", topic, payload)
 
     def _check_lines(self, lot, sent, kept):
         twice = [payload for payload, times in kept.items() if times > 1]
         self._expect(not twice, "counted twice", lot.name, twice)
-        cuts, before, lost = [*self._stage.stops, *lot.cable.cuts], None, 0
-        for is_kept, run in groupby(sent, lambda payload: payload in kept):
-            times = [sent[payload] for payload in run]
-            self.counts[f"lines: {'in the journal' if is_kept else 'lost at a cut'}"] += len(times)
-            if not is_kept:
-                lost = len(times)
+        self.counts["lines: in the journal"] += len(kept)
+        self.counts["lines: lost at a cut"] += len(sent.keys() - kept)
+        cuts, before, lost = [*self._stage.stops, *lot.cable.cuts], 0.0, 0
+        for payload, at in sent.items():
+            if payload not in kept:
+                lost += 1
                 continue
-            excused = any((before or 0) <= cut <= times[0] for cut in cuts)
-            self._expect(excused or not lost, "line lost", lot.name, lost, "before", times[0])
-            before = times[-1]
+            excused = not lost or any(before <= cut <= at for cut in cuts)
+            self._expect(excused, "line lost", lot.name, lost, "before", payload)
+            before, lost = at, 0
+        self._expect(not lost, "line lost", lot.name, lost, "at the end")
 
     def _check_totals(self, lot):
         state, (exposure, failures) = self._states[lot.name], lot.totals()
@@ -120,19 +104,20 @@ class Audit:
         for sent in kept:
             for reading in sent.readings:
                 heard[reading.station].append(sent.hour)
-        arrived = {sent.hour for sent in kept}
-        exact = lot.kind.exact and all(f.hour in arrived for f in lot.rig.failures(lot.until_h))
-        allowed = [lot.truth] if exact else open_outcomes(lot.rig, lot.until_h, heard.values())
+        placed = {reading.failed_at for sent in kept for reading in sent.readings}
+        allowed = open_outcomes(lot.rig, lot.until_h, heard.values(), placed)
         right = len(endings) == 1 and any(outcome.covers(endings[0]) for outcome in allowed)
         self._expect(right, "wrong verdict", lot.name, endings, "instead of", allowed)
         if not right:
             return
         ending = endings[0]
-        if lot.truth.covers(ending):
-            self.counts["verdicts: the true one, at its exposure"] += 1
+        if len({outcome.verdict for outcome in allowed}) > 1:
+            same = "the true one" if ending["verdict"] == lot.truth.verdict else "the other"
+            self.counts[f"verdicts that coarse or lost readings left open: {same}"] += 1
+        elif lot.truth.covers(ending):
+            self.counts["verdicts that the readings settle: true, at the true exposure"] += 1
         else:
-            same = "the true one" if ending["verdict"] == lot.truth.verdict else "the other one"
-            self.counts[f"verdicts: {same}, where the readings left the place open"] += 1
+            self.counts["verdicts that the readings settle: true, between two readings"] += 1
         first = min(
             (p.at for p in self._stage.tap.published if ending["id"].encode() in p.payload),
             default=math.inf,
@@ -170,14 +155,13 @@ class Audit:
             if passage.acknowledged:
                 taken[key] = passage.at
         heard = {event["id"] for event in stage.audience.json("#")}
-        last_loss = max((amnesia.back_at for amnesia in stage.amnesias), default=0)
         for key, event in events.items():
             self._expect(key in taken, "event lost", event)
             self.counts["events: taken by the broker"] += key in taken
             self.counts["events: sent again unchanged"] += sent[key] > 1
             if key in taken and key not in heard:
                 self.counts["events: then lost by the broker before its subscriber had them"] += 1
-                self._expect(last_loss, "event lost", "on the way to a subscriber:", event)
+                self._expect(stage.amnesias, "event lost", "on the way to a subscriber:", event)
 
     def _check_retained(self):
         """What a newcomer finds on the broker."""
@@ -191,6 +175,17 @@ class Audit:
             keys = ("verdict", "exposure", "failures")
             right = all(shown.get(key) == getattr(state, key) for key in keys)
             self._expect(right, "retained topic", name, "has an old state")
+
+
+def _times_at_risk(stage):
+    """The broker delivers in order, so it cannot lose what is older than a message that came."""
+    sent_at = {(ORDERS, payload): at for payload, at in stage.orders.items()}
+    sent_at |= {(lot.topic, p): sent.at for lot in stage.lots for p, sent in lot.sent.items()}
+    for amnesia in stage.amnesias:
+        came = [p for p in stage.tap.delivered if p.acknowledged and p.at < amnesia.at]
+        start = max((sent_at.get((p.topic, p.payload), 0) for p in came), default=0)
+        subscribed_at = min(at for at in stage.tap.subscribed_at if at > amnesia.at)
+        yield start, subscribed_at if amnesia.total else amnesia.at
 
 
 def _times_sent_as_new(passages):

@@ -94,6 +94,8 @@ class Lot:
             name=self.name,
             stations=[*rig.names, SPARE] if kind.spare else STATIONS,
             replacement=kind.replacement,
+            # An hour is expected to take an hour, but cycles to pass at `max_rate`.
+            unit="cycles",
             max_rate=self.speed,
             slack=rig.report_every_h + _JITTER_S * self.speed / 3600,
             # A reject does not wait for silent stations, and would then not be exact.
@@ -112,10 +114,9 @@ class Lot:
         while self.playing and self._next.at <= now:
             yield from self._say(now)
 
-    def last_words(self, now):
-        until_h = self._next.hour + _CLOSING_ROUNDS * self.rig.report_every_h
-        while self._next.hour <= until_h:
-            yield from self._say(now)
+    def wind_up(self):
+        """Play a few rounds more, and then no more."""
+        self.last_hour = self._next.hour + _CLOSING_ROUNDS * self.rig.report_every_h
 
     def totals(self):
         """The true exposure and failures, as far as the stations have spoken."""

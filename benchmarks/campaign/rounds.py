@@ -20,7 +20,7 @@ class Script(NamedTuple):
     lasts_s: float
 
 
-FULL = Script(tuple(blow for blow, (_, count) in BLOWS.items() for _ in range(count)), 24, 8)
+FULL = Script(tuple(blow for blow, (_, count) in BLOWS.items() for _ in range(count)), 32, 12)
 SHORT = Script(tuple(dict.fromkeys(FULL.blows)), len(KINDS), 4)
 # Any restart of the daemon would spare it finding out.
 DEAD_SERVER = Script((lose_device_server,), len(KINDS), 70)
@@ -39,7 +39,7 @@ def play(folder, seed, script, sabotage=None):
         steady.start(time.time())
         for index, blow in enumerate(blows):
             # The last lots begin early enough for their verdicts to fall amid the faults.
-            while lots and 1 - len(lots) / script.lots < (index + 1) / (0.8 * len(blows)):
+            while lots and 1 - len(lots) / script.lots < (index + 1) / (0.75 * len(blows)):
                 lots.pop(0).start(time.time())
             with (folder / "faults.log").open("a") as log:
                 print(f"{time.time():.3f} {stage.clock_offset_s:+.0f} {BLOWS[blow][0]}", file=log)

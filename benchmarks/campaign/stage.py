@@ -11,7 +11,7 @@ from os import environ, pathsep
 from pathlib import Path
 
 from support.broker import Broker, Listener
-from support.daemon import Daemon, worked_test
+from support.daemon import Daemon, table, worked_test
 from support.waiting import wait_for
 from waldwatch.core.errors import InputError, LinkError
 from waldwatch.daemon import control
@@ -34,7 +34,6 @@ class Amnesia:
     """The broker lost its queues `at` a time. If it also lost the sessions, it is `total`."""
 
     at: float
-    back_at: float
     total: bool
 
 
@@ -83,6 +82,10 @@ class Stage:
         self.started_at = time.time()
         self.daemon.start(wait=False)
 
+    def start_broker(self):
+        self.started_at = time.time()
+        self.broker.start()
+
     def kill(self):
         # Another program may get the port that this file names.
         Path(f"{self.daemon.database}.control").unlink(missing_ok=True)
@@ -117,15 +120,18 @@ class Stage:
         """End the faults, let every rig have its last words, and stop the daemon."""
         self.calm_at = time.time()
         self.wait_online()
+        self.audience.wait_subscribed()
         self.wait(lambda: all(lot.cable.connected for lot in self.lots if lot.cable), "the ports")
         self.wait(lambda: not any(lot.playing for lot in self.lots[1:]), "the rigs to end")
+        for lot in self.lots:
+            lot.wind_up()
+        self.wait(lambda: not any(lot.playing for lot in self.lots), "the rigs' last words")
         self._quieten()
         self._suspend_spares()
         for lot in self.lots:
-            for payload in lot.last_words(time.time()):
-                self._send(lot, payload)
-        for lot in self.lots:
             self._wait_heard(lot, next(reversed(lot.sent)))
+        self._publish(ORDERS, "{}")
+        self.wait(self._has_taken_all_orders, "the last order")
         self.daemon.stop()
         with Listener(self.broker, "waldwatch/#") as late:
             late.publish("waldwatch/end", "end")
@@ -133,6 +139,9 @@ class Stage:
             self.retained = {m.topic: m.payload for m in late.messages if m.retained}
         self._rigs.publish("waldwatch/tests/end/events", "")
         self.audience.wait("waldwatch/tests/end/events")
+
+    def _has_taken_all_orders(self):
+        return any(p.payload == b"{}" and p.acknowledged for p in self.tap.delivered[-1000:])
 
     def _wait_heard(self, lot, payload):
         def heard():
@@ -143,7 +152,9 @@ class Stage:
 
     def _configure(self):
         self._clock.write_bytes(struct.pack("d", 0))
-        text = "".join(lot.configuration() for lot in self.lots)
+        # A step of the clock would thin the very readings that the audit looks for.
+        text = "[daemon]\n" + table(name="bench", thin_after="never")
+        text += "".join(lot.configuration() for lot in self.lots)
         text += worked_test(name=DESK, plan='method = "life"', stations=["d1"])
         env = {
             "PYTHONPATH": pathsep.join(filter(None, [str(SITE), environ.get("PYTHONPATH")])),
@@ -167,8 +178,9 @@ class Stage:
 
     def _publish(self, topic, payload):
         self._rigs.wait_subscribed()  # Else it could overtake what is yet to be sent again.
+        at = time.time()
         self._rigs.publish(topic, payload, wait=False)
-        return time.time()
+        return at
 
     def _play(self, lots):
         for lot in lots:

@@ -52,14 +52,17 @@ def true_outcome(rig, until_h):
     return outcome
 
 
-def open_outcomes(rig, until_h, heard):
-    """The ends that readings leave open which do not place their failures exactly.
+def open_outcomes(rig, until_h, heard, placed):
+    """The ends that the readings leave open, which is only the true one if they place each failure.
 
-    `heard` has the bench hours at which each station was heard. A failure lies after the last
-    round of readings before it, and no later than the first round after it.
+    `placed` has the bench hours of those that they do, and `heard` the hours at which each station
+    was heard. Any other failure lies between the round of readings before it and the one after.
     """
     places = []
     for failure in rig.failures(until_h):
+        if failure.hour in placed:
+            places.append((failure.exposure, failure.exposure))
+            continue
         before = [max((h for h in hours if h < failure.hour), default=0) for hours in heard]
         after = [min((h for h in hours if h >= failure.hour), default=until_h) for hours in heard]
         places.append((rig.exposure(min(before)), rig.exposure(max(after))))
