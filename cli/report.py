@@ -15,6 +15,7 @@ from ..report.language import LANGUAGES
 from ..report.page import render_report, signature
 from .arguments import config_argument, test_option
 from .output import json_option, print_json
+from .record_arguments import is_database
 
 
 @click.command()
@@ -41,7 +42,7 @@ def command(
     if output and output.suffix.lower() == ".pdf":
         raise InputError(f"{output} would be no PDF: write a .html, and print it from a browser")
     database, infos = config_file, {}
-    if config_file.suffix != ".db":
+    if not is_database(config_file):
         config = load_config(config_file, connect=False)
         database, infos = config.daemon.database, {k: test.info for k, test in config.tests.items()}
     dossier = read_dossier(database, test_id, infos)

@@ -67,9 +67,9 @@ def signature(dossier: Dossier) -> str:
 
 
 def _boundaries(dossier: Dossier) -> list[Boundary]:
-    """Of a long table, the rows around the test's failure count."""
+    """Of a long table, the rows around the test's failure count. A fixed plan needs none."""
     plan = dossier.spec.plan
-    rows = plan.boundaries if isinstance(plan, Plan) else []
+    rows = plan.boundaries if isinstance(plan, Plan) and plan.method != "fixed" else []
     first = min(shapes.judged_totals(dossier.state)[1] - _MOST_ROWS // 2, len(rows) - _MOST_ROWS)
     return rows[max(0, first) :][:_MOST_ROWS]
 

@@ -68,7 +68,8 @@ def _draw_paper(axes: Axes, dossier: Dossier, analysis: Analysis, language: Lang
         legend.remove()
     style_axes(axes, "", f"{words['age']} ({dossier.spec.unit})", words["share_failed"])
     suspended = [words["not_failed"]] if fit.units > fit.failures else []
-    band = words["band"].format(confidence=language.percent(analysis.confidence))
+    # A chart would spell a no-break space out.
+    band = words["band"].format(confidence=" ".join(language.percent(analysis.confidence).split()))
     return [words["failed"], *suspended, words["fit"], band]
 
 

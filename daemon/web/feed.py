@@ -19,11 +19,12 @@ from ..board import Board, LiveTest
 from . import views
 
 MAX_VIEWERS = 100
-# The page takes three missed beats for a lost daemon.
+# A page takes three missed beats for a lost daemon.
 HEARTBEAT_S = 3.0
 WRITE_TIMEOUT_S = 20.0
 
-_LEAST_PAUSE_S = 0.4
+_LEAST_PAUSE_S, _MOST_PAUSE_S = 0.4, 5.0
+_TURN_S = 0.005
 _MOST_OF_THE_LOOP = 0.05
 _MOST_BYTES_PER_S = 100_000
 
@@ -46,10 +47,13 @@ class Feed:
         self._streams: set[asyncio.Task[None]] = set()
 
     async def each_test(self) -> AsyncIterator[LiveTest]:
-        """The journal gets its turn between two tests."""
+        """The journal gets its turn every few milliseconds."""
+        since = time.monotonic()
         for test in list(self._board.tests.values()):
+            if time.monotonic() - since > _TURN_S:
+                await asyncio.sleep(0)
+                since = time.monotonic()
             yield test
-            await asyncio.sleep(0)
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
         if len(self._streams) >= MAX_VIEWERS:
@@ -99,22 +103,26 @@ class Feed:
                         await asyncio.sleep(page.due - time.monotonic())
 
     async def _refresh(self, page: _Page, test_id: str | None) -> None:
-        board, began = self._board, time.thread_time()
-        version = board.changes.version
-        content: dict[str, Any] = {"daemon": views.daemon(board, self._build)}
+        board, version = self._board, self._board.changes.version
+        cards: list[dict[str, Any]] = []
+        cost_s = 0.0
         if test_id is None:
-            content["tests"] = [views.card(test) async for test in self.each_test()]
-        elif test := board.tests.get(test_id):
-            content |= views.page(test)
-        else:
-            content["test"] = None
+            async for test in self.each_test():
+                began = time.perf_counter()
+                cards.append(views.card(test, len(board.tests)))
+                cost_s += time.perf_counter() - began
+        began = time.perf_counter()
+        content: dict[str, Any] = (
+            {"tests": cards} if test_id is None else views.page(board.tests.get(test_id))
+        )
+        content["daemon"] = views.daemon(board, self._build)
         parts = {
             name: json.dumps({name: value}, separators=(",", ":"), allow_nan=False)[1:-1].encode()
             for name, value in content.items()
         }
+        cost_s += time.perf_counter() - began
         size = sum(len(part) for name, part in parts.items() if page.parts.get(name) != part)
-        cost_s = time.thread_time() - began
-        pause_s = max(cost_s / _MOST_OF_THE_LOOP, size / _MOST_BYTES_PER_S)
-        page.parts, page.version = parts, version
         # The first time pays for imports and caches, which says nothing of the next.
-        page.due = time.monotonic() + max(_LEAST_PAUSE_S, pause_s if page.due else 0.0)
+        pause_s = max(cost_s / _MOST_OF_THE_LOOP, size / _MOST_BYTES_PER_S) if page.parts else 0.0
+        page.parts, page.version = parts, version
+        page.due = time.monotonic() + min(max(_LEAST_PAUSE_S, pause_s), _MOST_PAUSE_S)

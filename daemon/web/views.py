@@ -16,7 +16,16 @@ from ..board import Board, LiveTest
 MOST_STATIONS = 2000
 _MOST_POINTS = 400
 _MOST_POINTS_ON_A_CARD = 60
+_MOST_PICTURES = 6
 _MOST_NAMED = 20
+_PLAN_KEYS = (
+    "upper_mtbf",
+    "lower_mtbf",
+    "producer_risk",
+    "consumer_risk",
+    "max_exposure",
+    "max_failures",
+)
 _URGENCY = ("doubt", "silent", "unheard", "failed", "suspended", "running")
 
 _T = TypeVar("_T")
@@ -27,24 +36,17 @@ def daemon(board: Board, build: str) -> dict[str, Any]:
     return {"name": board.name, "build": build, "ok": health.ok, "problems": health.problems()}
 
 
-def card(test: LiveTest, most_points: int = _MOST_POINTS_ON_A_CARD) -> dict[str, Any]:
-    """The state, the plan without its table, and the picture."""
-    state, plan = test.state(), test.spec.plan
-    exposure, failures = shapes.judged_totals(state)
-    return state.to_json() | {
-        "waiting_for": state.waiting_for[:_MOST_NAMED],
-        "waiting_count": len(state.waiting_for),
-        "judged": {"exposure": exposure, "failures": failures, "mtbf": shapes.judged_mtbf(state)},
-        "part": test.info.get("part"),
-        "plan": _plan(plan, most_points) if isinstance(plan, Plan) else to_plain(plan),
-        "picture": _picture(test, state, most_points),
-    }
+def card(test: LiveTest, among: int) -> dict[str, Any]:
+    """One of so many tests on the overview."""
+    return _summary(test, _MOST_POINTS_ON_A_CARD, pictured=among <= _MOST_PICTURES)
 
 
-def page(test: LiveTest) -> dict[str, Any]:
+def page(test: LiveTest | None) -> dict[str, Any]:
+    if test is None:
+        return {"test": None}
     spec = test.spec
     return {
-        "test": card(test, _MOST_POINTS),
+        "test": _summary(test, _MOST_POINTS, pictured=True),
         "setup": {
             "info": list(test.info.items()),
             "stations": spec.stations,
@@ -59,11 +61,25 @@ def page(test: LiveTest) -> dict[str, Any]:
     }
 
 
-@lru_cache(maxsize=256)
-def _plan(plan: Plan, most_points: int) -> dict[str, Any]:
-    keys = ("upper_mtbf", "lower_mtbf", "producer_risk", "consumer_risk")
+def _summary(test: LiveTest, most_points: int, *, pictured: bool) -> dict[str, Any]:
+    """The state, the plan without its table, and the picture."""
+    state, plan = test.state(), test.spec.plan
+    exposure, failures = shapes.judged_totals(state)
+    sequential = isinstance(plan, Plan)
+    return state.to_json() | {
+        "waiting_for": state.waiting_for[:_MOST_NAMED],
+        "waiting_count": len(state.waiting_for),
+        "judged": {"exposure": exposure, "failures": failures, "mtbf": shapes.judged_mtbf(state)},
+        "part": test.info.get("part"),
+        "plan": {key: getattr(plan, key) for key in _PLAN_KEYS} if sequential else to_plain(plan),
+        "picture": _picture(test, state, most_points) if pictured else None,
+    }
+
+
+@lru_cache(maxsize=32)
+def _lines(plan: Plan, most_points: int) -> dict[str, Any]:
     shape = shapes.outline(plan)
-    return {key: getattr(plan, key) for key in (*keys, "max_exposure", "max_failures")} | {
+    return {
         "accept_line": _thinned(shape.accept_line, most_points),
         "reject_line": _thinned(shape.reject_line, most_points),
     }
@@ -71,7 +87,8 @@ def _plan(plan: Plan, most_points: int) -> dict[str, Any]:
 
 def _picture(test: LiveTest, state: State, most_points: int) -> dict[str, Any]:
     if isinstance(test.spec.plan, Plan):
-        return {"staircase": _thinned(shapes.staircase(state, test.failures()), most_points)}
+        steps = _thinned(shapes.staircase(state, test.failures()), most_points)
+        return {"staircase": steps} | _lines(test.spec.plan, most_points)
     lives = test.lives()
     if isinstance(test.spec.plan, LifePlan) and state.weibull:
         return {"paper": _thinned(_paper(lives), most_points)}

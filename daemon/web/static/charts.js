@@ -44,7 +44,7 @@ function staircase(box, test) {
     linear(far, `Exposure (${test.unit})`),
     linear(high, "Failures", { from: low, least: 1 }),
   );
-  const accept = [[plan.accept_line[0][0], low], ...plan.accept_line];
+  const accept = [[picture.accept_line[0][0], low], ...picture.accept_line];
   const [, limit] = accept.at(-1);
   const steps = `M${x(0)} ${y(0)}` + corners.map(([a, b]) => `H${x(a)}V${y(b)}`).join("");
   const { em } = box;
@@ -57,11 +57,11 @@ function staircase(box, test) {
       text([0, 0], "start", "ACCEPT", "zone.accept"));
   return [
     ground,
-    svg("path.area.reject", { d: path([...plan.reject_line, [far, limit], [far, high], [0, high]]) }),
+    svg("path.area.reject", { d: path([...picture.reject_line, [far, limit], [far, high], [0, high]]) }),
     svg("path.area.accept", { d: path([...accept, [far, limit], [far, low]]) }),
     axes,
     svg("path.limit", { d: `M${wall} ${top}V${bottom}M${left} ${y(plan.max_failures)}H${right}` }),
-    svg("path.line.reject", { d: path(plan.reject_line) }),
+    svg("path.line.reject", { d: path(picture.reject_line) }),
     svg("path.line.accept", { d: path(accept) }),
     text([left + 0.7 * em, top + 1.3 * em], "start", "REJECT", "zone.reject"),
     acceptLabel,

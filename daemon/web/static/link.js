@@ -1,5 +1,7 @@
 // The event stream from the daemon, and noticing that it is gone.
 
+import { root } from "./dom.js";
+
 // The daemon beats every 3 s. A pulled cable raises no error, so silence counts as one.
 const SILENCE_MS = 10000;
 const RETRY_MS = 1500;
@@ -24,7 +26,10 @@ export function follow(address, onParts, onLost) {
   function connect() {
     source?.close();
     source = new EventSource(address);
-    source.onerror = lose;
+    source.onerror = () => {
+      if (source.readyState === EventSource.CLOSED) askForToken();
+      lose();
+    };
     source.onmessage = (message) => {
       heard = Date.now();
       if (document.hidden) {
@@ -38,4 +43,10 @@ export function follow(address, onParts, onLost) {
 
   document.addEventListener("visibilitychange", () => document.hidden || connect());
   connect();
+}
+
+/** The stream was refused. If that is since the token has changed, the page's address shows the form. */
+async function askForToken() {
+  const answer = await fetch(`${root}healthz`).catch(() => null);
+  if (answer?.status === 401) location.reload();
 }

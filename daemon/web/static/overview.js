@@ -6,7 +6,7 @@ import { condition, method, waitingFor, why } from "./words.js";
 
 export function overview(tests) {
   // The more tests, the less a card says, so that all fit a wall screen.
-  const size = tests.length > 6 ? "dense" : tests.length > 3 ? "compact" : "full";
+  const size = tests.some((test) => !test.picture) ? "dense" : tests.length > 3 ? "compact" : "full";
   return [h(`div.cards.${size}`, { "data-count": tests.length }, tests.map((test, index) =>
     h("a.panel.card", { href: addressOf(test), "data-condition": condition(test) },
       h("h2", test.test),

@@ -1,0 +1,155 @@
+import re
+import time
+from dataclasses import replace
+from html.parser import HTMLParser
+from typing import get_args
+
+import pytest
+
+from support import scenes
+from waldwatch.core import events
+from waldwatch.core.counting.meter import Outcome
+from waldwatch.core.inputs import Act
+from waldwatch.core.state import Reason
+from waldwatch.daemon.reporting import read_dossier
+from waldwatch.report.language import Language
+from waldwatch.report.page import render_report
+
+
+class Page(HTMLParser):
+    """`text` is what a reader sees, with `|` after each cell and plain spaces."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self._text = set(), [], ""
+        self.feed(html)
+        self.text = " ".join(self._text.replace("\u202f", "").split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name.endswith(("href", "src"))]
+
+    def handle_endtag(self, tag):
+        self._text += " | " if tag in ("td", "th") else " "
+
+    def handle_data(self, data):
+        self._text += "" if self.cdata_elem == "style" else data
+
+
+@pytest.fixture
+def page(tmp_path):
+    def made(scene, language="en", info=scenes.INFO, **changes):
+        dossier = read_dossier(scenes.write_journal([scene], tmp_path / "x.db", info), None, {})
+        return Page(render_report(replace(dossier, **changes), language))
+
+    return made
+
+
+def missing(page, *texts):
+    return [text for text in texts if text not in page.text]
+
+
+def test_all_that_the_record_must_hold(page):
+    report = page(scenes.revised(), first_version="0.9")
+    assert not missing(
+        report,
+        *scenes.INFO.values(),
+        "Accept The accept line was crossed. Exposure: 4237.41 h · Failures: 3",
+        "also after the verdict: exposure 4600 h, failures 4",
+        "The verdict “Reject” of",
+        "Producer's risk α | 10% | 6.396%",
+        "Consumer's risk β | 10% | 11.04%",
+        "A true risk exceeds the nominal one",
+        "MTBF (h) | 1412 |",
+        "exact for the plan's stopping rule",
+        "s58 | 7.5 | 750 | discounted",
+        "s9 | 20 | 2000 | entered by an operator",
+        "s1 | 45.5 | 4550 | after the verdict",
+        "Test lab | Failure discounted · No. 2 | Loose cable at the fixture",
+        "s5 | Life counter 12 → 65535 | max_rate | A glitch",
+        "2 | 383.576 | 3313.21",
+        "(test begun with 0.9)",
+        "Name, date, signature",
+    )
+    assert "svg" in report.tags
+    assert all(link.startswith(("#", "data:")) for link in report.links)
+
+
+def test_in_german(page):
+    assert not missing(
+        page(scenes.rejected(), "de"),
+        "Prüfbericht",
+        "Rückweisung Die Rückweisegrenze wurde erreicht. Prüfumfang: 1100 h · Ausfälle: 3",
+        "Herstellerrisiko α | 10 % | 6,396 %",
+        "MTBF (h) | 366,7 |",
+        "Prüfverlauf",
+    )
+
+
+def test_a_pending_accept_is_no_accept(page):
+    report = page(scenes.troubled())
+    assert not missing(
+        report,
+        "Interim report",
+        "No verdict yet A boundary seems crossed",
+        "ignore the stopping rule",
+        "Not resolved",
+        "Silent stations | 1 ×",
+    )
+
+
+def test_a_success_run(page):
+    # exp(−3.8897/(11·2² + 1.4²)) = 0.91885
+    scene = scenes.success_run().run(1500, {"s4": 1400}).run(2000)
+    assert not missing(page(scene), "The required reliability is shown", "shown | 91.88%")
+
+
+def test_a_life_test_against_scipy(page):
+    from scipy.stats import CensoredData, weibull_min
+
+    scene = scenes.life(hour=1200, max_life=1200.0)
+    ages = [age for (age,) in scene.failed_at.values()]
+    shape, _, scale = weibull_min.fit(CensoredData(ages, right=[1200] * (20 - len(ages))), floc=0)
+    texts = (f"Formparameter b | {shape:.2f} |".replace(".", ","), f"T (h) | {scale:.0f} |")
+    assert not missing(page(scene, "de"), "Abgeschlossen", "Vertrauensbereich 90 %", *texts)
+
+
+def test_a_test_without_a_reading(page):
+    scene = scenes.Scene("lot", scenes.LifePlan(), replacement=False)
+    assert not missing(page(scene, info={}), "too few failures", "Failures None.")
+
+
+def test_text_stays_text(page):
+    report = page(scenes.hostile(), info={scenes.HOSTILE: "a\u202eb"})
+    assert not report.tags & {"img", "script"}
+    assert report.text.count(scenes.HOSTILE) == 5
+    assert not missing(report, "a\\u202eb", "Exposure T (<b>h)")
+
+
+def keys(words):
+    return {
+        key: keys(value) if isinstance(value, dict) else set(re.findall(r"{\w+}", value))
+        for key, value in words.items()
+    }
+
+
+def test_both_languages_have_a_word_for_everything():
+    words = Language("de").words
+    assert keys(words) == keys(Language("en").words)
+    assert set(words["verdict"]) == set(get_args(events.Verdict))
+    assert set(words["reason"]) >= set(get_args(Reason)) - {"boundary"}
+    assert set(words["act"]) == set(get_args(Act))
+    assert set(words["outcome"]) >= set(get_args(Outcome))
+
+
+def test_numbers_and_times(monkeypatch):
+    german = Language("de")
+    assert german.number(1234567.8) == "1\u202f234\u202f568"
+    assert german.number(1234.5) == "1\u202f234,5"
+    assert Language("en").at_least(0.899999, 0.9) == "89.99%"
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "CET-1")
+        time.tzset()
+        local = german.time("2026-03-02T23:10:05.000Z")
+    time.tzset()
+    assert local == "03.03.2026 00:10:05 +01:00"
