@@ -30,7 +30,7 @@ class Spec:
     """One test.
 
     `max_rate` is in counter units per clock hour, and None turns the check off. `slack` is how
-    far a counter may be ahead of that, in counter units; None is one clock hour's worth.
+    far a counter may be ahead of that, in counter units; None takes a default that suits the unit.
     `hours_per_unit` converts counter units to clock hours where the unit is a time.
     """
 

@@ -86,6 +86,11 @@ def test_a_life_tests_other_limits():
     assert test.machine.state().weibull is None
 
 
+def test_an_absurd_count_waits_for_an_operator_though_the_test_has_no_failure_limit():
+    test = Driven(LifePlan()).send(1, "a", 1).send(2, "a", 2, 65535).send(3, "a", 3, 65535)
+    assert (test.totals, test.state.stations["doubt"]) == ((1, 0), 1)
+
+
 def test_a_constant_factor_scales_exposure_and_bench_time():
     state = Driven(stations=10, acceleration=20.0).send(5, None, 5).state
     assert (state.exposure, state.bench_exposure) == (1000, 50)

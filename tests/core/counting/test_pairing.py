@@ -39,3 +39,18 @@ def test_a_retained_failure_value_is_the_baseline():
     test = bare(Driven(counters="from-first-reading"), 0, failures=7, retained=True)
     bare(bare(bare(test, 1, 1000).tick(1.1), 2, 1001), 2, failures=8)
     assert test.totals == (1, 1)
+
+
+def test_each_station_waits_for_its_own_time():
+    test = Driven(stations=2, restarting=True)
+    for name in "ab":
+        test.send(0, name, None, 0, pair_within_s=3600)
+    test.send(1, "a", 1, None, pair_within_s=3600).send(1.2, "a", None, 0, pair_within_s=3600)
+    test.send(1.5, "b", 1.5, None, pair_within_s=3600).send(1.8, "a", 1.8, None, pair_within_s=3600)
+    assert [test.tick(hour).state.exposure for hour in (2.1, 2.6, 2.9)] == [1, 2.5, 3.3]
+
+
+def test_a_retained_half_is_forgotten_with_its_station():
+    test = Driven(stations=2, names=("a", "b"))
+    test.send(0, "b", None, 1, pair_within_s=5, retained=True).send(0, None, 1)
+    assert test.tick(1).totals == (2, 0)
