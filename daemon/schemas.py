@@ -63,6 +63,7 @@ FIELDS_BY_CODE: dict[tuple[str, ...], Json] = {
     ("trend",): {"statistic": float},
     ("source_lost",): {"source": str},
     ("dropped",): {"source": str, "count": int},
+    ("disk",): {"cause": str},
 }
 
 

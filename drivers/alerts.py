@@ -49,8 +49,8 @@ class Alert:
     tone: Tone = "info"
 
 
-class _Complaints(logging.Handler):
-    """What Apprise has said went wrong, for each thread apart."""
+class _Complaints(logging.Filter):
+    """Lets nothing through, but keeps what went wrong, for each thread apart."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -61,10 +61,11 @@ class _Complaints(logging.Handler):
         self._local.heard = heard
         return heard
 
-    def emit(self, record: logging.LogRecord) -> None:
+    def filter(self, record: logging.LogRecord) -> bool:
         text = str(record.msg)
         if record.levelno >= logging.WARNING or re.match(r"\w+ Exception", text):
             getattr(self._local, "heard", []).append(record.getMessage())
+        return False
 
 
 def send(target: AlertConfig, alert: Alert) -> str | None:
@@ -98,11 +99,9 @@ def faults(alerts: Sequence[AlertConfig]) -> list[tuple[int, str]]:
 @cache
 def _muffle() -> _Complaints:
     complaints = _Complaints()
-    for name in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):
-        logger = logging.getLogger(name)
-        logger.propagate = False
-        logger.addHandler(logging.NullHandler())
-    logging.getLogger("apprise").addHandler(complaints)
+    for name in ("urllib3", "requests_oauthlib", "oauthlib"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    logging.getLogger("apprise").addFilter(complaints)
     logging.getLogger("apprise").setLevel(logging.DEBUG)
     return complaints
 

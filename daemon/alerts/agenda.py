@@ -64,7 +64,7 @@ class Planner:
         self.agenda.disk_fails = why is not None
         kind, message = "recovered", "The journal is written again."
         if why is not None:
-            kind, message = "warning", f"The journal cannot be written: {why}"
+            kind, message = "warning", f"Nothing counts until the journal can be written: {why}"
         event = {"type": kind, "code": "disk", "test": None, "time": iso_time(now)}
         self.add(event | {"message": message}, now)
         return True

@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
+import threading
 import time
-from concurrent.futures import Future
-from functools import partial
+from collections.abc import Callable
 
 from ...config.alerts import AlertConfig
 from ...drivers.alerts import Alert, send
-from .waiting import detached
+from ...drivers.background import in_background
+from .waiting import with_grace
 
 # From the start of one attempt to the start of the next. The last one repeats.
 RETRY_AFTER_S = (1.0, 2.0, 4.0, 8.0, 15.0, 30.0)
@@ -23,35 +24,42 @@ log = logging.getLogger(__name__)
 class Courier:
     def __init__(self, config: AlertConfig, label: str) -> None:
         self._config, self._label = config, label
-        self._calls: list[Future[str | None]] = []
+        self._threads = threading.Semaphore(_MOST_HANGING)
         self._failures = 0
         self._why: str | None = None
 
-    async def attempt(self, alert: Alert) -> bool:
+    async def attempt(self, alert: Alert, delivered: Callable[[], None]) -> bool:
         """Whether it was delivered. If not, this returns when it is time to try again."""
         started = time.monotonic()
-        why, before = await self._send(alert), self._why
-        self._why = why
-        if why is None:
-            self._failures = 0
-            log.info("Alert sent to %s: %s", self._label, alert.title)
+        await with_grace(self._try(alert, delivered))
+        if not self._failures:
             return True
-        if why != before:
-            log.warning("An alert to %s failed and will be tried again: %s.", self._label, why)
-        pause_s = RETRY_AFTER_S[min(self._failures, len(RETRY_AFTER_S) - 1)]
-        self._failures += 1
+        pause_s = RETRY_AFTER_S[min(self._failures, len(RETRY_AFTER_S)) - 1]
         await asyncio.sleep(started + pause_s - time.monotonic())
         return False
 
+    async def _try(self, alert: Alert, delivered: Callable[[], None]) -> None:
+        why = await self._send(alert)
+        if why is None:
+            delivered()
+            log.info("Alert sent to %s: %s", self._label, alert.title)
+        elif why != self._why:
+            log.warning("An alert to %s failed and will be tried again: %s.", self._label, why)
+        self._why, self._failures = why, self._failures + 1 if why else 0
+
     async def _send(self, alert: Alert) -> str | None:
-        # A thread cannot be stopped, so a receiver that holds them all gets no more.
-        self._calls = [call for call in self._calls if not call.done()]
-        if len(self._calls) >= _MOST_HANGING:
-            return _NO_ANSWER
+        def call() -> str | None:
+            # A thread cannot be stopped, so a receiver that holds many gets no more.
+            if not self._threads.acquire(blocking=False):
+                return _NO_ANSWER
+            try:
+                return send(self._config, alert)
+            finally:
+                self._threads.release()
+
         try:
-            self._calls.append(detached(partial(send, self._config, alert), self._label))
             async with asyncio.timeout(GIVE_UP_AFTER_S):
-                return await asyncio.wrap_future(self._calls[-1])
+                return await in_background(call)
         except TimeoutError:
             return _NO_ANSWER
         except Exception as error:  # Its text may quote the URL.

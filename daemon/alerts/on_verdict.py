@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from ...config.alerts import PLACEHOLDERS, OnVerdictConfig
+from ...drivers.background import in_background
 from ...drivers.program import run_program
 from ..board import Board
 from ..journal.rows import Position, StoredEvent
 from ..outbox import Outbox
-from .waiting import Reader, change, detached
+from .waiting import Reader, change, with_grace
 
 # A program that cannot be started is soon given up: days later, the bench may hold another lot.
 START_AGAIN_AFTER_S = (1.0, 4.0)
@@ -44,11 +45,15 @@ class OnVerdict:
             events = await reader.after(self._done)
             for event in events:
                 if event.type in config.verdicts and config.covers(event.test):
-                    await self._act_on(event)
-                self._done = event.seq
-                self._outbox.save(self._reader, Position(self._done))
-            if not events:
+                    await with_grace(self._act_on(event))
+            if events:
+                self._move_to(events[-1].seq)
+            else:
                 await change(self._board.news, version, reader.patience_s)
+
+    def _move_to(self, seq: int) -> None:
+        self._done = seq
+        self._outbox.save(self._reader, Position(seq))
 
     async def _act_on(self, event: StoredEvent) -> None:
         name = Path(self._config.command[0]).name
@@ -58,6 +63,7 @@ class OnVerdict:
             self._failed(event.data, f"{message} The bench may still be running.")
         else:
             log.info("%s: The command %s has run on the verdict %s.", event.test, name, event.type)
+        self._move_to(event.seq)
 
     async def _execute(self, event: StoredEvent) -> str | None:
         config, data = self._config, event.data
@@ -73,7 +79,7 @@ class OnVerdict:
         pauses = list(START_AGAIN_AFTER_S)
         while True:
             try:
-                return await asyncio.wrap_future(detached(call, "on_verdict"))
+                return await in_background(call)
             except OSError as error:
                 if not pauses:
                     return f"it cannot be started ({error.strerror})"

@@ -7,6 +7,7 @@ A position moves only after the delivery, so a crash can repeat an alert but not
 
 import json
 import time
+from functools import partial
 from typing import Any, cast
 
 from ...config.alerts import AlertConfig
@@ -68,9 +69,8 @@ class Target:
             if agenda.outgoing is None:
                 wait_s = self._planner.wait_s(time.time()) if gathered else None
                 await change(self._work, version, wait_s, reader.patience_s)
-            elif await courier.attempt(agenda.outgoing):
-                agenda.outgoing = None
-                self._save()
+            else:
+                await courier.attempt(agenda.outgoing, self._clear_outgoing)
 
     def command_failed(self, verdict: dict[str, Any], message: str) -> None:
         """Whoever hears of the verdict would think that the bench is off."""
@@ -88,11 +88,16 @@ class Target:
             chosen = config.covers(event.test) and config.wants(cast(EventType, event.type))
             if chosen and event.type not in _GATHERED:
                 alert = event_alert(self._board, event.data)
-                while not await courier.attempt(alert):
+                while not await courier.attempt(alert, partial(self._move_to, event.seq)):
                     pass
-                self._told = event.seq
-                self._save()
-        self._told = events[-1].seq
+        self._move_to(events[-1].seq)
+
+    def _move_to(self, seq: int) -> None:
+        self._told = seq
+        self._save()
+
+    def _clear_outgoing(self) -> None:
+        self._agenda.outgoing = None
         self._save()
 
     def _save(self) -> None:

@@ -1,38 +1,20 @@
-"""Waiting for the outbox and for blocking calls, without holding up the event loop."""
+"""Reading the outbox and waiting for more, without holding up the event loop."""
 
 import asyncio
 import logging
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future
+from collections.abc import Coroutine
 from contextlib import suppress
-from typing import TypeVar
 
 from ...core.errors import StorageError
 from ..board import Signal
 from ..journal.rows import StoredEvent
 from ..outbox import Outbox
 
-T = TypeVar("T")
+GRACE_S = 2.0
 
 _REREAD_AFTER_S = 1.0
 
 log = logging.getLogger(__name__)
-
-
-def detached(call: Callable[[], T], name: str) -> Future[T]:
-    """Start the call in a thread that, unlike an executor's, cannot keep the daemon from ending."""
-    future = Future[T]()
-    future.set_running_or_notify_cancel()
-
-    def work() -> None:
-        try:
-            future.set_result(call())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=work, name=name, daemon=True).start()
-    return future
 
 
 class Reader:
@@ -58,6 +40,17 @@ class Reader:
             return []
         self._failing = False
         return events
+
+
+async def with_grace(work: Coroutine[object, object, None]) -> None:
+    """Cancelled, it gives the work a moment to end, so that a stop or a reload repeats nothing."""
+    task = asyncio.create_task(work)
+    try:
+        await asyncio.shield(task)
+    except asyncio.CancelledError:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(task, GRACE_S)
+        raise
 
 
 async def change(signal: Signal, version: int, *limits_s: float | None) -> None:

@@ -46,6 +46,7 @@ _RECOVERIES = {
     "source_lost": "source is back",
     "counter_doubt": "counter doubt resolved",
     "disk": "the disk has recovered",
+    "config": "new configuration in use",
 }
 
 

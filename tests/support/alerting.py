@@ -23,7 +23,7 @@ async def until(condition, timeout_s=8):
 
 
 class Site:
-    """Tests of one station under the worked plan: 1,465 h accept, and 3 early failures reject."""
+    """Tests of one station under the worked plan: 1,465 h accept, and 2 by 383 h reject."""
 
     def __init__(self, folder, *tests):
         self.folder, self.journal = folder, Journal(folder / "site.db")
@@ -52,7 +52,7 @@ class Site:
         self.read(test, 1500.0)
 
     def reject(self, test):
-        for failures in (1, 2, 3):
+        for failures in (1, 2):
             self.read(test, 100.0 * failures, failures)
 
     def act(self, test, act, reason, **more):

@@ -11,7 +11,7 @@ from support.alerting import until
 from support.receiver import Receiver
 from waldwatch.config.alerts import AlertConfig
 from waldwatch.core.errors import StorageError
-from waldwatch.daemon.alerts import courier
+from waldwatch.daemon.alerts import courier, waiting
 from waldwatch.daemon.alerts.courier import RETRY_AFTER_S
 from waldwatch.daemon.alerts.register import enrol
 
@@ -44,7 +44,7 @@ async def test_a_verdict_says_test_verdict_why_exposure_and_failures(site, phone
         (alert,) = await until(lambda: phone.alerts)
     assert (alert["title"], alert["type"]) == ("lot-1: REJECT", "failure")
     why, part, footer = alert["message"].splitlines()
-    assert why == "Reject: the reject line was crossed, with 3 failures in 300 h of exposure."
+    assert why == "Reject: the reject line was crossed, with 2 failures in 200 h of exposure."
     assert part == "Part: Relay K7"
     assert re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d .+, lot-1 on bench-1", footer)
 
@@ -58,13 +58,13 @@ async def test_each_target_chooses_its_events_and_tests(site, phone):
             site.accept("lot-3")
             await until(lambda: phone.find("ACCEPT") and other.find("ACCEPT"))
     assert phone.titles == ["lot-1: REJECT", "lot-2: REJECT", "lot-3: ACCEPT"]
-    assert other.titles == ["lot-2: a unit has failed"] * 3 + ["lot-3: ACCEPT"]
+    assert other.titles == ["lot-2: a unit has failed"] * 2 + ["lot-3: ACCEPT"]
 
 
 async def test_whoever_heard_a_verdict_hears_that_it_is_withdrawn(site, phone):
     async with site.telling({"url": phone.url, "events": ["reject"]}):
         site.reject("lot-1")
-        site.act("lot-1", "discount", "a loose cable", failure=3)
+        site.act("lot-1", "discount", "a loose cable", failure=2)
         await until(lambda: len(phone.alerts) == 2)
     assert phone.titles == ["lot-1: REJECT", "lot-1: verdict WITHDRAWN"]
 
@@ -91,7 +91,8 @@ def test_retries_begin_within_seconds_and_are_never_a_minute_apart():
     assert max(*RETRY_AFTER_S, courier.GIVE_UP_AFTER_S) < 60
 
 
-async def test_a_hanging_receiver_delays_no_other(site, phone):
+async def test_a_hanging_receiver_delays_no_other(site, phone, monkeypatch):
+    monkeypatch.setattr(waiting, "GRACE_S", 0.01)
     with Receiver() as hanging:
         hanging.answering.clear()
         async with site.telling(hanging.url, phone.url):
@@ -126,6 +127,18 @@ async def test_positions_follow_their_targets_through_a_reordering(site, phone, 
             await settled(caplog, 5)
     assert phone.titles == down.titles == ["lot-1: REJECT", "lot-2: ACCEPT"]
     assert new.titles == ["lot-2: ACCEPT"]
+
+
+async def test_an_alert_under_way_at_a_reload_is_not_repeated(site, phone):
+    phone.answering.clear()
+    async with site.telling(phone.url):
+        site.reject("lot-1")
+        await until(lambda: phone.requests)
+        asyncio.get_running_loop().call_later(0.02, phone.answering.set)
+    async with site.telling(phone.url):
+        site.accept("lot-2")
+        await until(lambda: phone.find("ACCEPT"))
+    assert phone.titles == ["lot-1: REJECT", "lot-2: ACCEPT"]
 
 
 async def test_a_mended_url_gets_what_has_waited(site, phone, down):

@@ -32,7 +32,7 @@ async def test_it_gets_the_verdict_in_arguments_environment_and_input_without_a_
     async with site.telling(command=command):
         site.reject("lot-1")
         ((arguments, verdict, event),) = await until(lambda: runs(site))
-    assert arguments == ["lot-1", "3 in 300.0", '{"on":false}', "$HOME; {x}"]
+    assert arguments == ["lot-1", "2 in 200.0", '{"on":false}', "$HOME; {x}"]
     assert (verdict, event["type"], event["test"]) == ("reject", "reject", "lot-1")
 
 
