@@ -33,13 +33,14 @@ class Link:
 
 @dataclass
 class Health:
-    """`disk` is why the journal cannot be written, and None while it can.
+    """`disk` is why the journal cannot be written, since the Unix time `disk_since`, or None.
 
     `broker` is None without an `[mqtt]` section. `sources` has the ports, by label. `config` is
     why the newest reload was refused.
     """
 
     disk: str | None = None
+    disk_since: float = 0.0
     broker: Link | None = None
     sources: dict[str, Link] = field(default_factory=dict[str, Link])
     config: str | None = None

@@ -53,7 +53,7 @@ async def listen(database: Path, answer: Callable[[Json], Awaitable[Json]]) -> A
     server = await asyncio.start_server(accept, _HOST, 0)
     try:
         try:
-            path.unlink(missing_ok=True)
+            forget(database)
             with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:  # noqa: ASYNC230
                 file.write(f"{server.sockets[0].getsockname()[1]} {secret}\n")
         except OSError as error:
@@ -61,8 +61,7 @@ async def listen(database: Path, answer: Callable[[Json], Awaitable[Json]]) -> A
         yield
     finally:
         server.close()
-        with suppress(OSError):
-            path.unlink()
+        forget(database)
         for task in callers:
             task.cancel()
         await asyncio.gather(*callers, return_exceptions=True)
@@ -89,6 +88,12 @@ def ask(database: Path, request: Json) -> Json | None:
     if "error" in reply:
         raise InputError(reply["error"])
     return reply
+
+
+def forget(database: Path) -> None:
+    """Remove what a killed daemon has left, for its port may be another program's by now."""
+    with suppress(OSError):
+        _address_file(database).unlink()
 
 
 def _address_file(database: Path) -> Path:

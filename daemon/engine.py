@@ -195,7 +195,8 @@ class Engine:
         if self.board.health.disk:
             return
         log.error("The journal cannot be written: %s. Nothing is acknowledged until it can.", cause)
-        self.board.health.disk, self._failing_since = cause, time.monotonic()
+        self.board.health.disk, self.board.health.disk_since = cause, time.time()
+        self._failing_since = time.monotonic()
         # The machines are ahead of the disk now, so show what the disk has.
         for keeper in self.keepers.values():
             with suppress(StorageError):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..config.schema import Config
 from ..core.errors import WaldwatchError
+from . import control
 from .journal.writer import Journal
 from .prepare import Prepared
 from .service import Service
@@ -36,6 +37,7 @@ def run_daemon(
         Journal(config.daemon.database) as journal,
         asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
     ):
+        control.forget(journal.path)
         try:
             runner.run(main())
         except* WaldwatchError as group:

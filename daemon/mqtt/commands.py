@@ -1,14 +1,20 @@
 """An operator's act over MQTT, and the answer to it."""
 
+import hashlib
 import json
 from typing import Any, NamedTuple
 
 from ...core.errors import InputError
+from ...core.text import printable
 from ...drivers.mqtt.connection import Connection, Delivery
-from ..journal.rows import Origin
+from ..journal.rows import Origin, Position
+from ..journal.writer import Journal
 from ..keeper import Keeper
-from ..orders import Order, parse_order
+from ..orders import MAX_ORDER_BYTES, Order, parse_order
 from .topics import Topics
+
+_NAME = "mqtt commands"
+_MOST_REMEMBERED = 500
 
 
 class Reply(NamedTuple):
@@ -21,18 +27,52 @@ class Reply(NamedTuple):
         connection.publish(self.topic, text, retain=False, correlation=self.correlation)
 
 
-def obey(keeper: Keeper, delivery: Delivery, at: float, topics: Topics) -> Reply:
-    """The answer goes to the test's own topic only: a sender must not choose where we publish."""
-    order: Order | None = None
-    try:
-        order = parse_order(delivery.payload)
-        if delivery.retained:
-            raise InputError("a retained command is never obeyed: clear it, and send it plain")
-        origin = Origin("mqtt", delivery.topic, delivery.packet, delivery.payload)
-        events = keeper.tell(order.command(at, " (over MQTT)"), origin)
-        body = {"ok": True, "events": [event.to_json() for event in events]}
-    except InputError as error:
-        body = {"ok": False, "error": str(error)}
-    correlation = getattr(delivery.properties, "CorrelationData", None)
-    head = {"id": order.id if order else None}
-    return Reply(topics.of(keeper.test.id, "response"), head | body, correlation)
+class Commands:
+    """Each is obeyed once. A broker that restarts from an old save sends them again, unmarked."""
+
+    def __init__(self, journal: Journal, topics: Topics) -> None:
+        self._journal, self._topics = journal, topics
+        stored = journal.position(_NAME)
+        # By a command's fingerprint: why it was refused, or None.
+        self._outcomes: dict[str, str | None] = stored.state if stored else {}
+
+    def obey(self, keeper: Keeper, delivery: Delivery, at: float) -> Reply:
+        """The answer goes to the test's own topic: a sender must not choose where we publish."""
+        origin = Origin("mqtt", delivery.topic, delivery.packet, delivery.payload[:MAX_ORDER_BYTES])
+        order = mark = None
+        try:
+            order = parse_order(delivery.payload)
+            if delivery.retained:
+                raise InputError("a retained command is never obeyed: clear it, and send it plain")
+            mark = _fingerprint(order, delivery)
+            if mark in self._outcomes:
+                error = self._outcomes[mark]
+                body = {"ok": not error, "repeated": True} | ({"error": error} if error else {})
+            else:
+                events = keeper.tell(order.command(at, " (over MQTT)"), origin)
+                body = {"ok": True, "events": [event.to_json() for event in events]}
+                self._remember(mark, None)
+        except InputError as error:
+            body = {"ok": False, "error": str(error)}
+            self._journal.add_input(keeper.test, at, None, origin, printable(str(error)))
+            self._remember(mark, str(error))
+        correlation = getattr(delivery.properties, "CorrelationData", None)
+        head = {"id": order.id if order else None}
+        return Reply(self._topics.of(keeper.test.id, "response"), head | body, correlation)
+
+    def _remember(self, mark: str | None, error: str | None) -> None:
+        if mark:
+            self._outcomes[mark] = error
+            if len(self._outcomes) > _MOST_REMEMBERED:
+                del self._outcomes[next(iter(self._outcomes))]
+            self._journal.set_position(_NAME, Position(0, self._outcomes))
+
+
+def _fingerprint(order: Order, delivery: Delivery) -> str | None:
+    """None for one that cannot come twice: it has no id, and came at QoS 0."""
+    if order.id is None and delivery.packet is None:
+        return None
+    packet = delivery.packet if order.id is None else None
+    return hashlib.sha256(f"{delivery.topic} {packet} ".encode() + delivery.payload).hexdigest()[
+        :24
+    ]

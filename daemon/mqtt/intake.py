@@ -81,7 +81,7 @@ class Intake:
         if packet is not None:
             owed.append(packet)
         # An empty message only clears a retained one.
-        if payload and not known and not self.intercept(connection, delivery, at):
+        if payload and not self.intercept(connection, delivery, at) and not known:
             routes = self.router.match(topic)
             deliver(self._engine.journal, routes, at, Raw(payload, topic), packet, retained)
 

@@ -14,7 +14,7 @@ from ..engine import Engine
 from ..journal.rows import Position
 from ..losses import Losses
 from ..outbox import Outbox
-from .commands import obey
+from .commands import Commands
 from .intake import Intake
 from .publisher import READER, Publisher
 from .topics import Topics
@@ -35,6 +35,7 @@ class BrokerLink:
         self._config, self._engine, self._outbox = config, engine, outbox
         self._intake, self._losses, self._board = intake, losses, engine.board
         self._topics = Topics(config.prefix, engine.board.name)
+        self._commands = Commands(engine.journal, self._topics)
         self.reconfigured = Signal()
         self._refusals: dict[str, str] = {}
         self._online = False
@@ -50,12 +51,15 @@ class BrokerLink:
         self._intake.intercept = self._intercept
         self._board.health.broker = Link(False, "connecting")
         delays, clock = retry_delays(), asyncio.get_running_loop().time
+        modern = False
         try:
             while True:
                 began = clock()
                 try:
                     self._intake.expect_repeats()
-                    await self._serve(await dial(self._config, session, self._intake.receive))
+                    connection = await dial(self._config, session, self._intake.receive, modern)
+                    modern = connection.modern
+                    await self._serve(connection)
                 except* LinkError as errors:
                     if self._online and clock() - began > _STABLE_S:
                         delays = retry_delays()
@@ -135,7 +139,7 @@ class BrokerLink:
         own = self._topics.parse(delivery.topic)
         if own and (keeper := self._engine.keepers.get(own[0])):
             if own[1] == "command" and self._config.commands:
-                reply = obey(keeper, delivery, at, self._topics)
+                reply = self._commands.obey(keeper, delivery, at)
                 self._engine.after_commit(partial(reply.send, connection))
             elif own[1] == "decision" and delivery.retained and not keeper.ending:
                 connection.publish(delivery.topic, "", retain=True)

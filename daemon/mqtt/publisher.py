@@ -145,7 +145,7 @@ class Publisher:
         self._retain(self._topics.health, {"ok": health.ok, "problems": health.problems()})
         if health.disk and not self._disk:
             # The one event that cannot go through the journal.
-            now, details = time.time(), {"code": "disk", "cause": health.disk}
+            now, details = health.disk_since, {"code": "disk", "cause": health.disk}
             text = f"The journal cannot be written: {health.disk}. Nothing counts until it can."
             for name in self._board.tests:
                 event = Event(

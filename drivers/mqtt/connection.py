@@ -30,7 +30,11 @@ Answer = asyncio.Future[list[str | None]]
 
 
 class VersionError(LinkError):
-    """The broker may not speak this version of the protocol."""
+    """The broker does not speak this version of the protocol."""
+
+
+class HungUpError(LinkError):
+    """The broker closed the connection without a word, as some do on a version that is new."""
 
 
 class Delivery(NamedTuple):
@@ -59,7 +63,7 @@ class Connection:
     ) -> None:
         self._client, self._on_message = client, on_message
         self._loop = loop = asyncio.get_running_loop()
-        self._modern = client.protocol == MQTTProtocolVersion.MQTTv5
+        self.modern = client.protocol == MQTTProtocolVersion.MQTTv5
         self._accepted = asyncio.Event()
         self._ended: asyncio.Future[LinkError] = loop.create_future()
         self._answers: dict[int, tuple[Answer, str]] = {}
@@ -95,7 +99,7 @@ class Connection:
 
     def subscribe(self, filters: Mapping[str, Filter]) -> Answer:
         wanted: Any = [
-            (topic, SubscribeOptions(qos, retainAsPublished=flag) if self._modern else qos)
+            (topic, SubscribeOptions(qos, retainAsPublished=flag) if self.modern else qos)
             for topic, (qos, flag) in filters.items()
         ]
         return self._answer_to(self._client.subscribe(wanted)[1])
@@ -107,7 +111,7 @@ class Connection:
         self, topic: str, payload: bytes | str, *, retain: bool, correlation: bytes | None = None
     ) -> Answer:
         properties = None
-        if correlation is not None and self._modern:
+        if correlation is not None and self.modern:
             properties = Properties(PacketTypes.PUBLISH)
             properties.CorrelationData = correlation
         sent = self._client.publish(topic, payload, 1, retain, properties)
@@ -218,9 +222,8 @@ class Connection:
         elif code == "Keep alive timeout":
             self._end(LinkError("it no longer answers"))
         else:
-            # Some brokers hang up on a version that they do not know.
             self._end(
-                (LinkError if self._accepted.is_set() else VersionError)(_CLOSED + self._after)
+                (LinkError if self._accepted.is_set() else HungUpError)(_CLOSED + self._after)
             )
 
     def _closing(self, *_: object) -> None:

@@ -15,7 +15,7 @@ from paho.mqtt.properties import Properties
 from ...config.daemon import MqttConfig
 from ...core.errors import ConfigError, LinkError
 from ..background import in_background
-from .connection import Connection, Delivery, VersionError
+from .connection import Connection, Delivery, HungUpError, VersionError
 
 # How many messages the broker may send before one is acknowledged. Mosquitto's default is 20.
 WINDOW = 1000
@@ -70,12 +70,20 @@ def tls_context(config: MqttConfig) -> ssl.SSLContext | None:
 
 
 async def dial(
-    config: MqttConfig, session: Session, on_message: Callable[[Connection, Delivery], None]
+    config: MqttConfig,
+    session: Session,
+    on_message: Callable[[Connection, Delivery], None],
+    was_modern: bool = False,
 ) -> Connection:
-    """One attempt, with MQTT 5 or else 3.1.1. It raises a LinkError that says why it failed."""
+    """One attempt, with MQTT 5 or else 3.1.1. It raises a LinkError that says why it failed.
+
+    A broker that `was_modern` and hangs up is going down, not too old.
+    """
     try:
         return await _dial(config, session, on_message, MQTTProtocolVersion.MQTTv5)
-    except VersionError:
+    except (VersionError, HungUpError) as error:
+        if was_modern and isinstance(error, HungUpError):
+            raise
         return await _dial(config, session, on_message, MQTTProtocolVersion.MQTTv311)
 
 

@@ -81,4 +81,15 @@ def test_commands_over_mqtt_are_answered_and_a_retained_one_is_never_obeyed(tmp_
             assert (done["ok"], done["id"]) == (True, 7)
             assert done["events"][0]["who"] == "night shift (over MQTT)"
             assert daemon.state()["paused"]
-            assert answer_to(PAUSE) == {"id": 7, "ok": False, "error": "the test is paused already"}
+            refusal = {"id": 8, "ok": False, "error": "the test is paused already"}
+            assert answer_to(PAUSE | {"id": 8}) == refusal
+
+            daemon.cli("operate", "resume", "--reason", "door shut")
+            listener.publish(f"{TOPIC}/command", b"", retain=True)
+            daemon.kill()
+            daemon.start().wait_online()
+            listener.publish(f"{TOPIC}/command", PAUSE)
+            listener.publish(f"{TOPIC}/command", PAUSE | {"id": 8})
+            listener.wait_json("#", lambda reply: reply == {"id": 7, "ok": True, "repeated": True})
+            listener.wait_json("#", lambda reply: reply == refusal | {"repeated": True})
+            assert not daemon.state()["paused"]
