@@ -30,25 +30,23 @@ async def listen(database: Path, answer: Callable[[Json], Awaitable[Json]]) -> A
     callers: set[asyncio.Task[None]] = set()
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        try:
-            with suppress(OSError, ValueError):
-                async with asyncio.timeout(_REQUEST_S):
-                    if not hmac.compare_digest((await reader.readline()).strip(), secret.encode()):
-                        return
-                    request = json.loads(await reader.readline())
-                try:
-                    reply = await answer(request)
-                except WaldwatchError as error:
-                    reply = {"error": str(error)}
-                writer.write(json.dumps(reply).encode() + b"\n")
-                await writer.drain()
-        finally:
-            writer.close()
+        with suppress(OSError, ValueError):
+            async with asyncio.timeout(_REQUEST_S):
+                if not hmac.compare_digest((await reader.readline()).strip(), secret.encode()):
+                    return
+                request = json.loads(await reader.readline())
+            try:
+                reply = await answer(request)
+            except WaldwatchError as error:
+                reply = {"error": str(error)}
+            writer.write(json.dumps(reply).encode() + b"\n")
+            await writer.drain()
 
     def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         task = asyncio.create_task(serve(reader, writer), name="control")
         callers.add(task)
         task.add_done_callback(callers.discard)
+        task.add_done_callback(lambda _: writer.close())  # Also if it is cancelled before it began.
 
     server = await asyncio.start_server(accept, _HOST, 0)
     try:

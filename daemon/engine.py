@@ -164,6 +164,8 @@ class Engine:
             return  # The process was held up between the two clocks.
         step_s, self._offset = wall - after - self._offset, wall - after
         if abs(step_s) > _CLOCK_STEP_S:
+            if step_s > 0:  # All readings now look older than they are.
+                self._next_thinning = after + (self.thin_after_s or 0)
             for keeper in self.keepers.values():
                 keeper.tell(ClockStep(self.now(), step_s))
 
