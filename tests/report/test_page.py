@@ -104,6 +104,11 @@ def test_a_success_run(page):
     assert not missing(page(scene), "The required reliability is shown", "shown | 91.88%")
 
 
+def test_a_failure_that_may_have_been_early_is_pointed_out(page):
+    scene = scenes.success_run().send(1100, "s4", 1100, 1)
+    assert not missing(page(scene), "Failure 1 counts as an allowed one", "s4 | ≤ 1100 |")
+
+
 def test_a_life_test_against_scipy(page):
     from scipy.stats import CensoredData, weibull_min
 
