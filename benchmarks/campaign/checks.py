@@ -105,7 +105,7 @@ class Audit:
             for reading in sent.readings:
                 heard[reading.station].append(sent.hour)
         placed = {reading.failed_at for sent in kept for reading in sent.readings}
-        allowed = open_outcomes(lot.rig, lot.until_h, heard.values(), placed)
+        allowed = open_outcomes(lot.rig, lot.until_h, heard, placed)
         right = len(endings) == 1 and any(outcome.covers(endings[0]) for outcome in allowed)
         self._expect(right, "wrong verdict", lot.name, endings, "instead of", allowed)
         if not right:

@@ -55,4 +55,6 @@ def run(folder, seed, script, sabotage=None):
         audit = Audit(play(folder, seed, script, sabotage))
     except AssertionError as error:
         return Counter(), [("stuck", str(error)[-600:])]
+    lines = (f"{check}: {details}\n" for check, details in audit.violations)
+    (folder / "violations.log").write_text("".join(lines))
     return audit.counts, audit.violations

@@ -56,14 +56,22 @@ def open_outcomes(rig, until_h, heard, placed):
     """The ends that the readings leave open, which is only the true one if they place each failure.
 
     `placed` has the bench hours of those that they do, and `heard` the hours at which each station
-    was heard. Any other failure lies between the round of readings before it and the one after.
+    was heard. Any other failure lies between two readings of its station, and at each of those
+    the other stations lie between two of theirs.
     """
     places = []
     for failure in rig.failures(until_h):
         if failure.hour in placed:
             places.append((failure.exposure, failure.exposure))
             continue
-        before = [max((h for h in hours if h < failure.hour), default=0) for hours in heard]
-        after = [min((h for h in hours if h >= failure.hour), default=until_h) for hours in heard]
-        places.append((rig.exposure(min(before)), rig.exposure(max(after))))
+        own = heard[None if rig.whole_rig else failure.station]
+        last, next_ = _around(own, math.nextafter(failure.hour, 0), failure.hour, until_h)
+        spans = [_around(hours, last, next_, until_h) for hours in heard.values()]
+        earliest, latest = min(span[0] for span in spans), max(span[1] for span in spans)
+        places.append((rig.exposure(earliest), rig.exposure(latest)))
     return outcomes(places)
+
+
+def _around(hours, start, end, until_h):
+    before = max((hour for hour in hours if hour <= start), default=0)
+    return before, min((hour for hour in hours if hour >= end), default=until_h)
