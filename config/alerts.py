@@ -1,6 +1,7 @@
 """Who is told of what, and the command that runs on a verdict."""
 
 import re
+from difflib import get_close_matches
 from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator
@@ -123,7 +124,18 @@ class OnVerdictConfig(Section):
             raise ValueError("the first item must name a program")
         if any("\0" in argument for argument in command):
             raise ValueError("an argument cannot hold a NUL character")
+        for word in re.findall(r"(?<!\$)\{(\w+)\}", " ".join(command)):
+            near = get_close_matches(word.lower(), PLACEHOLDERS, n=1, cutoff=0.75)
+            if near and word not in PLACEHOLDERS:
+                raise ValueError(f'{{{word}}} would not be replaced; did you mean "{{{near[0]}}}"?')
         return command
+
+    @field_validator("timeout")
+    @classmethod
+    def _ends(cls, seconds: float) -> float:
+        if seconds > 86400:
+            raise ValueError('must be "1d" at most: the next verdict waits for the command')
+        return seconds
 
     def covers(self, test: str) -> bool:
         return self.tests is None or test in self.tests

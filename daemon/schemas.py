@@ -18,6 +18,12 @@ from ..core.state import Decision, Reason, State
 
 Json = dict[str, Any]
 
+
+def _of_recovery(kind: Any) -> Any:
+    """A field that the warning lacks. Unlike a default, a factory does not show in the schema."""
+    return kind, Field(default_factory=str)
+
+
 _TOTALS: Json = {"exposure": float, "failures": int}
 _HEAD: Json = {
     "id": str,
@@ -55,7 +61,7 @@ FIELDS_BY_CODE: dict[tuple[str, ...], Json] = {
         "previous": float,
         "value": float,
         "setting": str,
-        "outcome": Annotated[Outcome, Field(default_factory=str)],  # Only a recovery has it.
+        "outcome": _of_recovery(Outcome),
     },
     ("refused",): {"source": str | None, "reason": str, "suppressed": int},
     ("wrong_unit", "rig_clock", "temperature", "no_failure_value"): _SPARING,
@@ -63,7 +69,7 @@ FIELDS_BY_CODE: dict[tuple[str, ...], Json] = {
     ("trend",): {"statistic": float},
     ("source_lost",): {"source": str},
     ("dropped",): {"source": str, "count": int},
-    ("disk",): {"cause": str},
+    ("disk",): {"cause": str, "duration_s": _of_recovery(float)},
 }
 
 

@@ -37,7 +37,7 @@ _CAUSES = {
     r"connection": "the connection failed",
 }
 # Chat services read these as a call to everyone, or as a link, even in plain text.
-_MARKUP = re.compile(r"(?<!\w)@(?=\w)|@(?=everyone|here)|<(?=[!@#]|\w+:)")
+_MARKUP = re.compile(r"(?<!\w)@(?=\w)|@(?=everyone|here)|<(?=[!@#]|\w+:)|\](?=\()")
 
 
 @dataclass(frozen=True)

@@ -114,5 +114,6 @@ class Planner:
         test = self._board.tests.get(event["test"])
         if event["code"] != "silent" or test is None:
             return _WINDOW_S
-        shortest, longest = _SILENCE_WINDOW_S
-        return min(max(test.spec.stale_after_s / 5, shortest), longest)
+        (shortest, longest), stale_after_s = _SILENCE_WINDOW_S, test.spec.stale_after_s
+        # The last limit lets a recovery be told before the stations can be silent again.
+        return min(max(stale_after_s / 5, shortest), longest, stale_after_s / 2)

@@ -5,6 +5,7 @@ Warnings and recoveries are gathered meanwhile, also while the receiver is down,
 A position moves only after the delivery, so a crash can repeat an alert but not lose it.
 """
 
+import asyncio
 import json
 import time
 from functools import partial
@@ -23,6 +24,9 @@ from .waiting import Reader, change
 from .wording import event_alert
 
 _GATHERED = ("warning", "recovered")
+# With a thousand doubts the agenda is large. Resting so many times as long as it took to save it
+# leaves the event loop to the readings.
+_REST = 20
 
 
 class Target:
@@ -49,8 +53,11 @@ class Target:
                     self._planner.note(event.data, now)
                 self._agenda.gathered = event.seq
             if self._planner.note_disk(now) or events:
+                started = time.monotonic()
                 self._save()
                 self._work.fire()
+                if self._agenda.gathered >= self._outbox.newest:
+                    await asyncio.sleep((time.monotonic() - started) * _REST)
             if not events:
                 await change(news, version, reader.patience_s)
 

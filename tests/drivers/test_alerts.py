@@ -63,8 +63,9 @@ def test_apprise_is_not_loaded_without_targets():
     ("form", "text", "never"),
     [
         ("html", "<img src=x>", "<img"),
-        ("markdown", "[click](x) *now*", "[click](x)"),
+        ("markdown", "*now*", "*now*"),
         ("text", "hey @everyone", "@everyone"),
+        ("text", "[click](https://a.example)", "]("),
         ("text", "<!channel>", "<!channel"),
         ("text", "<https://a.example|click>", "<https"),
     ],

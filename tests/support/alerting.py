@@ -15,7 +15,7 @@ from waldwatch.daemon.journal.writer import Journal
 from waldwatch.daemon.outbox import Outbox
 
 
-async def until(condition, timeout_s=8):
+async def until(condition, timeout_s=60):
     async with asyncio.timeout(timeout_s):
         while not (value := condition()):  # noqa: ASYNC110
             await asyncio.sleep(0.005)

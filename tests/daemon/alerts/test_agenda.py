@@ -96,6 +96,13 @@ def test_a_silence_that_is_over_within_its_window_is_one_alert():
     ]
 
 
+def test_a_recovery_is_told_even_with_a_very_short_stale_after():
+    night = Night(stale_after_s=2.0)
+    night.report(1, "a")
+    night.report(10, "a")
+    assert night.run(12).titles == ["lot: 1 station silent", "lot: reporting again"]
+
+
 def test_a_port_that_flaps_all_night_is_told_sparingly_and_the_last_word_is_true():
     night = Night(events=["source_lost"])
     for minute in range(480):

@@ -102,3 +102,11 @@ async def test_a_failure_is_told_and_does_not_hold_up_the_next_verdict(
 def test_a_command_that_cannot_run_is_refused(command):
     with pytest.raises(ValidationError, match="command"):
         OnVerdictConfig(command=command)
+
+
+def test_a_misspelt_placeholder_and_an_endless_timeout_are_refused():
+    with pytest.raises(ValidationError, match='did you mean "{verdict}"'):
+        OnVerdictConfig(command=["off", "--why={verdikt}"])
+    with pytest.raises(ValidationError, match="at most"):
+        OnVerdictConfig(command=["off"], timeout="30d")
+    assert OnVerdictConfig(command=["awk", "{print}"]).command == ("awk", "{print}")
