@@ -1,7 +1,7 @@
 // The grid of stations. Each status has a sign as well as a colour.
 
 import { h } from "./dom.js";
-import { amount, moment, number, plural } from "./format.js";
+import { amount, moment, number, plural, NONE } from "./format.js";
 import { panel, tallies } from "./pieces.js";
 import { STATUSES } from "./words.js";
 
@@ -34,7 +34,7 @@ export function stationPanel(test, rows, total, choice) {
     h(`div.grid.${size}`,
       shown.map((station) => (tiles ? tile : cell)(station, test, station === chosen)),
       blanks.map((status) => tiles
-        ? h("span.tile", h("i.cell", { "data-status": status }), h("b.muted", "No name yet"), h("small", STATUSES[status]))
+        ? h("span.tile", h("i.cell", { "data-status": status }), h("b.muted", NONE), h("small", "no name yet"))
         : h("i.cell", { "data-status": status }))),
     h("p.detail", chosen ? describe(chosen, test) : h("span.muted", hint(count, named.length, total))),
     !tiles && troubled.length > 0 && h("ul.troubled",
@@ -77,7 +77,7 @@ function replaced({ status, failures }) {
 function describe({ name, status, hours, failures, heard }, test) {
   return [
     h("b", h("bdi", name ?? "The rig, as a whole")),
-    ` ${STATUSES[status]} · ${amount(hours, test.unit)} · ${plural(failures, "failure")}`,
+    ` · ${STATUSES[status]} · ${amount(hours, test.unit)} · ${plural(failures, "failure")}`,
     heard && [" · ", h("span.whole-words", `heard ${moment(heard)}`)],
   ];
 }

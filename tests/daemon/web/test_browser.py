@@ -107,7 +107,7 @@ async def test_every_kind_of_test_on_a_phone(tmp_path):
         await page.click("[data-filter=failed]")
         await page.get_by_role("searchbox").press_sequentially("s640")
         await page.click(".tile")
-        await expect(page.locator(".detail")).to_contain_text("s640 in doubt")
+        await expect(page.locator(".detail")).to_contain_text("s640 · in doubt")
 
 
 async def test_a_daemon_that_falls_silent_is_lost_too(board, monkeypatch):
