@@ -18,6 +18,7 @@ WarningCode = Literal[
     "refused",
     "wrong_unit",
     "no_failure_value",
+    "maybe_early",
     "rig_clock",
     "host_clock",
     "temperature",
@@ -125,7 +126,7 @@ class OnVerdictConfig(Section):
         if any("\0" in argument for argument in command):
             raise ValueError("an argument cannot hold a NUL character")
         for word in re.findall(r"(?<!\$)\{(\w+)\}", " ".join(command)):
-            near = get_close_matches(word.lower(), PLACEHOLDERS, n=1, cutoff=0.75)
+            near = get_close_matches(str(word).lower(), PLACEHOLDERS, n=1, cutoff=0.75)
             if near and word not in PLACEHOLDERS:
                 raise ValueError(f'{{{word}}} would not be replaced; did you mean "{{{near[0]}}}"?')
         return command

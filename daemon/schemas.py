@@ -65,6 +65,7 @@ FIELDS_BY_CODE: dict[tuple[str, ...], Json] = {
     },
     ("refused",): {"source": str | None, "reason": str, "suppressed": int},
     ("wrong_unit", "rig_clock", "temperature", "no_failure_value"): _SPARING,
+    ("maybe_early",): {"station": str | None, "number": int},
     ("host_clock",): {"step_s": float},
     ("trend",): {"statistic": float},
     ("source_lost",): {"source": str},

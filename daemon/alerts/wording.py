@@ -34,6 +34,7 @@ _TROUBLES = {
     "refused": "readings refused",
     "wrong_unit": "a counter seems to be in another unit",
     "no_failure_value": "no failure count is sent",
+    "maybe_early": "a failure may have come too early",
     "rig_clock": "check the rig's clock",
     "host_clock": "the computer's clock was set",
     "temperature": "check the temperature",

@@ -11,6 +11,7 @@ from jsonschema import Draft202012Validator
 from support.benches import ACCEPTING, WORKED_READINGS
 from support.daemon import Daemon, mqtt_source, serial_source, table, worked_test
 from support.machines import LONG_PLAN, Driven, unix
+from waldwatch.config.alerts import WarningCode
 from waldwatch.core.events import EventType
 from waldwatch.core.inputs import ClockStep, Refused
 from waldwatch.core.plans.lifetime import LifePlan
@@ -46,6 +47,13 @@ def test_the_manual_names_every_field_type_and_code():
         words |= {*values, *fields}
     assert words - named == set()
     assert {kind for kinds in FIELDS_BY_TYPE for kind in kinds} == set(get_args(EventType))
+
+
+def test_every_warning_of_the_core_is_described_and_can_be_chosen_for_alerts():
+    source = "".join(path.read_text() for path in (DOCS.parent / "core").rglob("*.py"))
+    raised = set(re.findall(r'(?:code=|"code": |warn_sparingly\(\s*)"(\w+)"', source))
+    described = {code for codes in FIELDS_BY_CODE for code in codes}
+    assert {"silent", "counter_doubt", "refused"} <= raised <= described <= {*get_args(WarningCode)}
 
 
 def test_real_mqtt_messages_hold(tmp_path, broker, listener):

@@ -105,7 +105,7 @@ def test_a_command_that_cannot_run_is_refused(command):
 
 
 def test_a_misspelt_placeholder_and_an_endless_timeout_are_refused():
-    with pytest.raises(ValidationError, match='did you mean "{verdict}"'):
+    with pytest.raises(ValidationError, match=r'did you mean "\{verdict\}"'):
         OnVerdictConfig(command=["off", "--why={verdikt}"])
     with pytest.raises(ValidationError, match="at most"):
         OnVerdictConfig(command=["off"], timeout="30d")
