@@ -76,6 +76,8 @@ def _judge(file: Path, options: TableOptions, test: TestConfig, spec: Spec) -> R
             return replay
         entries += readings_file.entries_of_table(table, spec.unit)
         notes = reading_notes(table)
+    if spec.stations > 1:
+        entries = readings_file.without_strays(entries)
     replay = replay_readings(spec, entries, pair_within_s)
     if not replay.readings:
         raise InputError("\n  ".join([f"{file} has no reading that counts", *replay.refused.shown]))

@@ -23,7 +23,7 @@ from .tables.options import TableOptions
 from .tables.readings import READING_COLUMNS, readings_of
 from .tables.table import Table
 
-_NO_COUNT = re.compile(r"\D+|-[\d.,]*[1-9].*", re.DOTALL)
+_NO_COUNT = re.compile(r"\D+|#.*|-[\d.,]*[1-9].*", re.DOTALL)
 _VALUES = ("hours", "failures", "failed", "temp_c")
 _SAMPLED_LINES = 20
 
@@ -103,9 +103,41 @@ def entries_of_table(table: Table, unit: str) -> list[Entry]:
     return [
         Entry(place, (), ("there are no hours, failures or temperature",))
         if all(getattr(reading, key) is None for key in _VALUES)
-        else Entry(place, (reading,))
+        else Entry(place, (_with_plain_spaces(reading),))
         for place, reading in readings_of(table, unit)
     ]
+
+
+def without_strays(entries: list[Entry]) -> list[Entry]:
+    """Refuse counters without a station, where most have one.
+
+    At the top of the file they would be taken for the whole rig's, and count for every station.
+    """
+    named = sum(r.station is not None for entry in entries for r in entry.readings)
+    strays = sum(_is_rigs(reading) for entry in entries for reading in entry.readings)
+    if not 0 < strays < named:
+        return entries
+    reason = "no station is named, unlike in most rows"
+    return [
+        Entry(
+            place,
+            tuple(reading for reading in readings if not _is_rigs(reading)),
+            refusals + (reason,) * sum(map(_is_rigs, readings)),
+        )
+        for place, readings, refusals in entries
+    ]
+
+
+def _is_rigs(reading: Reading) -> bool:
+    counters = (reading.hours, reading.failures, reading.failed)
+    return reading.station is None and counters != (None, None, None)
+
+
+def _with_plain_spaces(reading: Reading) -> Reading:
+    """A no-break space or a line break in a cell does not make another station."""
+    if reading.station is None or reading.station.isprintable():
+        return reading
+    return reading._replace(station=" ".join(reading.station.split()))
 
 
 def _table(path: Path, layout: Layout, options: TableOptions) -> Table:

@@ -27,12 +27,13 @@ _ALWAYS_WHOLE = (*ENDINGS, "revised", "operator")
 
 # The next stretch of each test. The newest snapshot is left alone: the writer may replace it.
 # A time later than that of a later snapshot comes from a clock that was wrong.
+# CROSS fixes the order of the loops, so that no table is scanned but that of the tests.
 _NEXT = """
     SELECT key, coalesce(t.input, 0), coalesce(t.event, 0), coalesce(t.ended, 0), s.input
     FROM tests LEFT JOIN thinning t ON t.test = key
-    JOIN snapshots s ON s.test = key AND s.input = (
+    CROSS JOIN snapshots s ON s.test = key AND s.input = (
         SELECT min(input) FROM snapshots WHERE test = key AND input > coalesce(t.input, 0))
-    JOIN snapshots newest ON newest.test = key AND newest.input = (
+    CROSS JOIN snapshots newest ON newest.test = key AND newest.input = (
         SELECT max(input) FROM snapshots WHERE test = key)
     WHERE s.input < newest.input AND (s.at < :before OR s.at > newest.at AND EXISTS (
         SELECT 1 FROM snapshots WHERE test = key AND input > s.input AND at < :before))

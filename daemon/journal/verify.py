@@ -163,7 +163,8 @@ def _check_seals(previous: _Snapshot | None, snapshot: _Snapshot, checksum: int)
         yield f"a snapshot before {_name(snapshot)} was removed or added"
     if snapshot.machine_crc != zlib.crc32(snapshot.machine):
         yield f"{_name(snapshot)} was changed"
-    checksum += snapshot.thinned_checksum + (previous.checksum if previous else 0)
+    checksum += previous.checksum if previous else 0
+    checksum += snapshot.thinned_checksum if snapshot.thinned else 0
     if checksum % CHECKSUM_MODULUS != snapshot.checksum:
         since = f"{previous.input + 1} ({iso_time(previous.at)})" if previous else "1"
         until = f"{snapshot.input} ({iso_time(snapshot.at)})"

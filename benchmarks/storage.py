@@ -1,0 +1,113 @@
+"""Does a year of 100 stations, each reporting every 10 s, fit in 1 GB?
+
+python benchmarks/storage.py [--days 2] [--thin-after-hours 6]
+
+Real MQTT payloads go through the daemon's decoder, machine, journal and thinner, on a simulated
+clock. To save time, readings are thinned sooner than by default. The year is extrapolated: the
+bytes that each thinned day leaves for good, plus the default `thin_after` of whole days.
+"""
+
+import argparse
+import json
+import random
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+from waldwatch.config.daemon import DaemonConfig
+from waldwatch.config.sources import MqttSource
+from waldwatch.core.inputs import Start, Tick
+from waldwatch.core.plans.lifetime import LifePlan
+from waldwatch.core.spec import Spec
+from waldwatch.core.text import iso_time
+from waldwatch.daemon.journal.record import open_record
+from waldwatch.daemon.journal.thinning import Thinner
+from waldwatch.daemon.journal.verify import verify_test
+from waldwatch.daemon.journal.writer import Journal
+from waldwatch.daemon.keeper import Keeper
+from waldwatch.daemon.routes import Route
+from waldwatch.drivers.source import Raw
+
+STATIONS, EVERY_S, START, DAY_S = 100, 10, 1_767_225_600, 86400
+FAILURE_EVERY_S, GLITCH_EVERY_S = DAY_S, 2 * DAY_S
+
+
+def messages(days):
+    """A failure each day and a spurious value every other day, the first of each at noon."""
+    draw, failures = random.Random(1), [0] * STATIONS
+    for elapsed in range(0, round(days * DAY_S) + 1, EVERY_S):
+        if elapsed % FAILURE_EVERY_S == DAY_S // 2:
+            failures[draw.randrange(STATIONS)] += 1
+        for index in range(STATIONS):
+            at = START + elapsed + (index + draw.random()) * EVERY_S / STATIONS
+            glitch = not index and elapsed % GLITCH_EVERY_S == DAY_S // 2 + 3600
+            hours = 65535 if glitch else round((at - START) / 3600, 4)
+            values = {"station": f"s{index}", "hours": hours, "failures": failures[index]}
+            payload = json.dumps(values | {"time": iso_time(at)}).encode()
+            yield at, payload, f"rig/s{index}/counters"
+
+
+def used_bytes(journal):
+    """Without the free pages, which SQLite uses again."""
+    pages, free, size = (
+        journal.connection.execute(f"PRAGMA {name}").fetchone()[0]
+        for name in ("page_count", "freelist_count", "page_size")
+    )
+    return (pages - free) * size
+
+
+def record(path, days, thin_after_s):
+    """The bytes in use at the first snapshot of each hour, and the seconds of each thinning step."""
+    sizes, steps = [], []
+    with Journal(path) as journal:
+        spec = Spec("lot", LifePlan(max_life=1e6), STATIONS, replacement=True)
+        keeper, thinner = Keeper(journal, journal.add_test(spec, {}, {}), []), Thinner(journal)
+        route = Route(keeper, MqttSource(topic="rig/+/counters"))
+        keeper.tell(Start(START))
+        for number, (at, payload, topic) in enumerate(messages(days)):
+            if (deadline := keeper.machine.deadline) is not None and deadline <= at:
+                keeper.tell(Tick(at))
+            route.take(at, Raw(payload, topic), number % 65535 + 1, False)
+            if keeper.snapshot_due:
+                keeper.snapshot(at)
+                journal.commit()
+                # Between two snapshots, so that as many stretches are whole each time.
+                before, began = at - thin_after_s - 100, time.perf_counter()
+                while thinner.step(before):
+                    steps.append(time.perf_counter() - began)
+                    began = time.perf_counter()
+                if at >= START + 3600 * len(sizes):
+                    sizes.append(used_bytes(journal))
+    return sizes, steps
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--days", type=int, default=2, help="thinned days; an even number")
+    parser.add_argument("--thin-after-hours", type=int, default=6)
+    arguments = parser.parse_args()
+    days, window_h = arguments.days, arguments.thin_after_hours
+    # From this hour on, the whole readings at the end take the same room each hour.
+    steady = window_h + 1
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "waldwatch.db")
+        sizes, steps = record(path, days + (steady + 0.1) / 24, window_h * 3600)
+        with open_record(path) as opened:
+            result = verify_test(opened, opened.choose_test(None))
+    assert not result.findings, result.findings
+    whole_day = (sizes[window_h] - sizes[1]) / (window_h - 1) * 24
+    thinned_day = (sizes[steady + 24 * days] - sizes[steady]) / days
+    window_days = DaemonConfig().thin_after / DAY_S
+    year = window_days * whole_day + (365 - window_days) * thinned_day
+    print(f"Measured: {result.thinned + result.kept + result.inputs} inputs, and verify holds.")
+    print(f"  A day kept whole takes {whole_day / 1e6:.1f} MB.")
+    print(f"  A thinned day takes {thinned_day / 1e6:.2f} MB, the mean of {days}.")
+    median, high = (1000 * statistics.quantiles(steps, n=100)[p] for p in (49, 98))
+    print(f"  A thinning step takes {median:.1f} ms, and {high:.1f} ms at the 99th percentile.")
+    print(f"Extrapolated: a year with 365 failures and 183 doubts takes {year / 1e6:.0f} MB.")
+    raise SystemExit(year > 1e9)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,202 @@
+import csv
+import io
+import json
+
+import pytest
+
+from support.daemon import Daemon, cli, serial_source, table, worked_test
+from support.machines import START, unix
+from support.ptys import Pty
+from support.records import LONG_PLAN, Recording, findings, outcome, replayed, round_trip
+from waldwatch.core.inputs import ClockStep, Notice, Reading
+from waldwatch.daemon.exported import exact_time
+from waldwatch.drivers.sim.faults import Fault, with_faults
+from waldwatch.drivers.sim.rig import Rig
+
+SAME = "The verdict and the totals are those of the record."
+SHORT_PLAN = table(upper_mtbf=100, lower_mtbf=30, producer_risk=0.1, consumer_risk=0.1)
+GEAR_SHIFTERS = {"=1+1": 45, "'x": 70, "-3": 95, "a,b": 130, 'ü "q"': 150, "@f": 200}
+
+
+def close_to(value):
+    return pytest.approx(value, rel=1e-9) if isinstance(value, float) else value
+
+
+@pytest.mark.parametrize(
+    ("seed", "mtbf", "how", "faults", "verdict"),
+    [
+        (1, 200, "arrival", ["reset@9", "junk@3"], "accept"),
+        (2, 12, "arrival", ["silence@2+20:s2"], "reject"),
+        (3, 300, "rig", ["backlog@5+8", "repeat@20", "swap@25"], "accept"),
+        (4, 15, "rig", ["spike@2", "clock-1970@1"], "reject"),
+        (5, 90, "hours first", ["rollback@4", "swap@35:s2"], "accept"),
+        (6, 15, "failures first", ["swap@30"], "reject"),
+    ],
+)
+def test_readings_replay_to_the_record_also_after_thinning(
+    tmp_path, seed, mtbf, how, faults, verdict
+):
+    rig = Rig(mtbf, 4, report_every_h=0.25, rig_time=how == "rig", seed=seed)
+    reports = with_faults(rig.reports(45, start=START), map(Fault.parse, faults))
+    text = worked_test(plan=SHORT_PLAN, stations=4, max_rate=1, stale_after="40m")
+    with Recording(tmp_path, text, every=25) as recording:
+        for report in reports:
+            if how in ("arrival", "rig"):
+                recording.play([report], clock=how)
+                continue
+            halves = [report.readings[0]._replace(**{key: None}) for key in ("failures", "hours")]
+            for half in halves if how == "hours first" else halves[::-1]:
+                recording.message(report.at, [half], pair_within_s=10.0)
+        recording.journal.commit()
+        recorded = outcome(recording.state())
+        assert recorded["verdict"] == verdict
+        assert outcome(round_trip(recording.config, "jsonl")[0]) == recorded
+        size = (tmp_path / "readings.jsonl").stat().st_size
+        recording.thin()
+    for form in ("csv", "jsonl"):
+        state, remarks = round_trip(recording.config, form)
+        assert outcome(state) == {key: close_to(value) for key, value in recorded.items()}
+        assert SAME in remarks
+    assert (tmp_path / "readings.jsonl").stat().st_size < size * 0.7
+    assert not findings(recording.config)
+
+
+def test_acts_and_changed_settings_replay(tmp_path):
+    def text(**settings):
+        return worked_test(stations=["a", "b"], max_rate=1, stale_after="1d", **settings)
+
+    with Recording(tmp_path, text(slack=10)) as recording:
+        recording.send(0, "a", 0)
+        recording.send(0, "b", 0)
+        recording.send(1, "a", 8)  # Plausible only with this slack.
+        recording.restart(2, text())
+        recording.tell(Notice(unix(2), "warning", "source_lost", "Gone.", {"source": "rig"}))
+        recording.tell(ClockStep(unix(3), 600))
+        recording.act(3, "pause")
+        recording.send(5, "b", 2)
+        recording.act(5, "resume")
+        recording.send(6, "b", 3, 1)
+        recording.act(7, "suspend", station="b")
+        recording.send(7, "a", 8)
+        recording.act(7, "fail", station="a", hours=9.0)
+        assert recording.state()["verdict"] == "reject"
+        recording.act(8, "discount", failure=1)
+    for form in ("csv", "jsonl"):
+        state, remarks = round_trip(recording.config, form)
+        assert (state["verdict"], state["exposure"], state["failures"]) == ("continue", 10, 1)
+        assert SAME in remarks
+
+
+def test_a_live_daemons_record(tmp_path):
+    with Pty(tmp_path) as pty, Daemon(tmp_path, worked_test(serial_source(pty.port))) as daemon:
+        daemon.wait_log("is open")
+        for hours, failures in ((9, 1), (15, 2), ("nan", 2), (30, 2), (35, 2)):
+            pty.write_line({"hours": hours, "failures": failures})
+        recorded = daemon.wait_state(lambda state: state["verdict"] == "accept")
+        assert round_trip(daemon.config)[0] == recorded
+        assert not findings(daemon.config)
+
+
+@pytest.fixture
+def pending(tmp_path):
+    """An accept that waits for the station b."""
+    with Recording(tmp_path, worked_test(stations=["a", "b"])) as recording:
+        recording.send(0, "b", 0)
+        recording.send(0, "a", 0)
+        recording.send(1, "a", 1500.125)
+    assert round_trip(recording.config)[0]["pending"] == "accept"
+    return recording.config, tmp_path / "readings.csv"
+
+
+def test_a_file_cut_short_ends_like_any_other(pending):
+    config, file = pending
+    file.write_text("".join(file.read_text().splitlines(keepends=True)[:-1]))
+    state, remarks = replayed(config, file)
+    assert state["verdict"] == "accept"
+    assert "cut short" in remarks
+
+
+def test_an_export_may_be_saved_again_by_a_spreadsheet(pending):
+    config, file = pending
+    rows = list(csv.reader(io.StringIO(file.read_text().replace(",1500.125,", ',"1500,125",'))))
+    with file.open("w", encoding="utf-16", newline="") as out:
+        csv.writer(out, delimiter=";").writerows(rows)
+    state, remarks = replayed(config, file)
+    assert (state["pending"], state["exposure"]) == ("accept", 1500.125)
+    assert SAME in remarks
+
+
+def test_a_difference_from_the_record_is_told(pending):
+    config, file = pending
+    file.write_text(file.read_text().replace(",1500.125,", ",1400,"))
+    assert "exposure is recorded as 1500.125, and here is 1400" in replayed(config, file)[1]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (",reading,a,", ",riding,a,", "row 4: the kind 'riding' is not known"),
+        ("arrival", "sundial", "row 3"),
+        (",start,,,,,,,,,,", ',start,,,,,,,,,,"{""wrap"": ""x""}"', "row 2: wrap"),
+        (",start,,,,,,,,,,", ",command,,,,,,,,,,[", "row 2: `details`"),
+    ],
+)
+def test_a_damaged_export_names_its_row(pending, old, new, message):
+    config, file = pending
+    file.write_text(file.read_text().replace(old, new))
+    result = cli("replay", config, file)
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+@pytest.mark.parametrize("form", ["csv", "jsonl"])
+def test_lives_feed_weibull_and_names_stay_text(tmp_path, form):
+    text = worked_test(plan='method = "life"', stations=6, replacement=False)
+    with Recording(tmp_path, text) as recording:
+        for name, life in GEAR_SHIFTERS.items():
+            recording.send(life, name, life, 1)
+    lives = tmp_path / f"lives.{form}"
+    assert "Wrote 6 rows" in cli("export", recording.config, "lives", "-o", lives).stdout
+    fit = json.loads(cli("weibull", lives, "--json").stdout)
+    assert (fit["shape"], fit["scale"]) == pytest.approx((2.423356, 130.1972))
+    assert round_trip(recording.config, form)[0]["stations"]["failed"] == 6
+    listed = cli("export", recording.database, "failures", "--format", form).stdout
+    if form == "csv":
+        rows = list(csv.DictReader(io.StringIO(listed)))
+        assert [row["station"] for row in rows] == ["'=1+1", "''x", "'-3", "a,b", 'ü "q"', "'@f"]
+    else:
+        rows = list(map(json.loads, listed.splitlines()))
+        assert {row["station"]: row["age"] for row in rows} == GEAR_SHIFTERS
+
+
+def test_lives_have_suspensions_and_no_failure_at_age_zero(tmp_path):
+    with Recording(tmp_path, worked_test(plan=LONG_PLAN, stations=3)) as recording:
+        recording.message(unix(10), [Reading(None, 10.0, 3)])
+        recording.message(unix(10.1), [Reading(None, 10.0, 4)])
+        recording.message(unix(25), [Reading(None, 25.0, 4)])
+    result = cli("export", recording.config, "lives")
+    assert (
+        result.stdout.split()
+        == ["station,time,failed,count", *[",10.0,1,1"] * 3] + [",15.0,0,1"] * 3
+    )
+    assert "1 failed at age 0" in result.stderr
+
+
+def test_nothing_is_overwritten_unasked(pending):
+    config, file = pending
+    for flags, message in (
+        (["-o", file], "--force"),
+        (["-o", config.with_suffix(".db"), "--force"], "belongs to the database"),
+        (["-o", config.with_suffix(".xlsx")], "no workbook"),
+        (["-o", config.with_name("no") / "such.csv"], "cannot write"),
+        (["--test", "other"], "no test 'other'"),
+    ):
+        result = cli("export", config, *flags)
+        assert result.exit_code == 2
+        assert message in result.stderr
+
+
+def test_times_keep_all_their_digits():
+    assert exact_time(1772439000.0) == "2026-03-02T08:10:00Z"
+    assert exact_time(1772439000.1234567) == "2026-03-02T08:10:00.1234567Z"
+    assert exact_time(-0.25) == "1969-12-31T23:59:59.75Z"
