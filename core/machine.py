@@ -13,7 +13,6 @@ from .counting.bench import Bench
 from .counting.intake import Intake
 from .counting.ledger import Ledger
 from .counting.roster import Roster
-from .counting.rules import SECOND
 from .errors import InputError
 from .events import Event, Verdict
 from .inputs import ClockStep, Command, End, Input, Message, Notice, Refused, Start, Tick
@@ -24,6 +23,9 @@ from .state import FailureView, Life, State, StationView
 from .text import duration
 
 _NOTICEABLE_STEP_S = 2.0
+# A computer that starts so far in the past has lost the time, and may have been off for a week.
+_LOST_TIME_S = 60.0
+_UNKNOWN_OUTAGE_S = 7 * 86400.0
 
 
 class Machine:
@@ -83,8 +85,9 @@ class Machine:
         """It costs O(stations). The `analysis` adds risks, limits, forecast and Weibull fit."""
         return summary.state_of(self._bench, self._goal, self._referee, analysis=analysis)
 
-    def stations(self) -> list[StationView]:
-        return summary.stations_of(self._bench)
+    def stations(self, most: int | None = None) -> list[StationView]:
+        """If there are more than `most`, those that most need attention, and they come first."""
+        return summary.stations_of(self._bench, most)
 
     def failures(self) -> list[FailureView]:
         return summary.failures_of(self._bench)
@@ -124,6 +127,8 @@ class Machine:
             behind = given.at + voice.offset - voice.now
             if voice.started is not None and behind < -_NOTICEABLE_STEP_S:
                 self._step_clock(given.at, behind)
+                if behind < -_LOST_TIME_S:
+                    self._intake.allow_for_outage(_UNKNOWN_OUTAGE_S)
         elif isinstance(given, ClockStep) and voice.started is not None:
             self._step_clock(given.at, given.step_s)
         self._set_time(given.at)
@@ -163,10 +168,9 @@ class Machine:
         for station in bench.stations:
             if station.clock:
                 station.clock.doubt_the_host(step_s)
+        if step_s > 0:
             # A computer without a battery learns only now how long it was off.
-            rate = self._intake.rules(station).rate
-            if station.meter and step_s > 0 and rate < math.inf:
-                station.meter.allowance.credit += rate * step_s * SECOND
+            self._intake.allow_for_outage(step_s)
         text = (
             f"This computer's clock went {'forward' if step_s > 0 else 'back'} by "
             f"{duration(abs(step_s))}. Hours are counted all the same."

@@ -31,6 +31,7 @@ from .state import (
 )
 from .text import iso_time
 
+_URGENCY = ("doubt", "silent", "unheard", "failed", "suspended", "running")
 _cached_outlook = lru_cache(maxsize=256)(outlook)
 
 
@@ -81,10 +82,13 @@ def state_of(bench: Bench, goal: Goal, referee: Referee, *, analysis: bool) -> S
     return _with_analysis(state, bench, plan) if analysis else state
 
 
-def stations_of(bench: Bench) -> list[StationView]:
+def stations_of(bench: Bench, most: int | None) -> list[StationView]:
+    stations = bench.stations
+    if most is not None and len(stations) > most:
+        stations = sorted(stations, key=lambda station: _URGENCY.index(station.status))[:most]
     return [
         StationView(s.name, s.status, _tidy(s.units.hours), s.counted_failures, _time(s.heard_at))
-        for s in bench.stations
+        for s in stations
     ]
 
 

@@ -74,6 +74,13 @@ class Intake:
         for index, arrived in self._bench.pairing.expire(now):
             self._read_paired(self._bench.stations[index], arrived)
 
+    def allow_for_outage(self, seconds: float) -> None:
+        """Time has passed that the host's clock did not show, so a backlog may come."""
+        for station in self._bench.stations:
+            rate = self.rules(station).rate
+            if station.meter and rate < math.inf:
+                station.meter.allowance.credit += rate * seconds * SECOND
+
     def _may_use_retained(self, reading: Reading, *, paired: bool) -> bool:
         """Until its station is heard it may be the last lot's, and must not even take a place.
 
@@ -150,7 +157,7 @@ class Intake:
             return
         sample = Sample(moment, arrival, hours, failures, failed_at, temp_c, fresh)
         if meter is None:
-            meter = self._start(station, sample, rules)
+            meter = self._start(station, sample, rules, clock)
         elif not meter.history and meter.doubt and meter.doubt.counter == "hours":
             # The first reading was a spike, so the hours before it are still to come.
             meter.allowance.credit = hours if hours <= self._believable(sample, rules) else 0.0
@@ -167,7 +174,7 @@ class Intake:
             doubts.announce(self._bench, station, meter.doubt, rules)
             doubts.check_unit(self._bench, station, meter.doubt, sample)
 
-    def _start(self, station: Station, first: Sample, rules: Rules) -> Meter:
+    def _start(self, station: Station, first: Sample, rules: Rules, clock: Clock) -> Meter:
         bench = self._bench
         if bench.spec.counters == "from-first-reading" or station.rebasing:
             meter = Meter(first._replace(failures=station.first_failures or 0), unproven=True)
@@ -176,6 +183,12 @@ class Intake:
             elapsed = round(run / rules.pace)
             meter = Meter(Sample(first.moment - elapsed, first.arrival, 0.0, 0))
             meter.allowance.credit = max(0.0, run - rules.rate * (elapsed or 1))
+        if clock == "arrival" and rules.rate < math.inf:
+            # The first reading may head a backlog as old as the test.
+            watched = (first.arrival - (bench.voice.started or 0)) * SECOND
+            meter.allowance.credit += rules.rate * max(
+                0, watched - first.moment + meter.level.moment
+            )
         station.meter = meter
         self._ledger.begin(station, meter.level)
         return meter

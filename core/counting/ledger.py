@@ -64,6 +64,8 @@ class Ledger:
             before = gain if after is None else max(0.0, gain - after)
             part = 1.0 if after is None or not gain else before / gain
             moment = start + round((sample.moment - start) * part)
+            if after == 0 and rules.stops:
+                moment = min(moment, self._stopped_at(station, start, sample, gain, rules))
             within = self.run(station, track, moment, before * share, factor)
             if not bench.spec.replacement:
                 failures = min(failures, station.units.running)
@@ -76,6 +78,8 @@ class Ledger:
             gain -= before
         if failures <= 0 or (station.units.running and (gain or sample.moment > track.end)):
             self.run(station, track, sample.moment, gain * share, factor)
+        if gain and sample.moment > start:
+            station.pace = gain / (sample.moment - start)
         if station.max_age is not None and station.units.age >= station.max_age * NEARLY:
             station.units.retire()
         if station.ended or not station.units.running:
@@ -164,6 +168,17 @@ class Ledger:
         self._roster.end(station)
         if track := self._bench.path.tracks.get(station.index):
             track.released = True
+
+    def _stopped_at(
+        self, station: Station, start: int, sample: Sample, gain: float, rules: Rules
+    ) -> int:
+        """A meter that stops with its unit ran at its usual pace until then, and not on and on."""
+        pace = station.pace
+        if self._bench.spec.hours_per_unit:
+            pace = min(pace or rules.pace, rules.pace)
+        elif not (sample.fresh or rules.rate < math.inf):
+            pace = None  # Readings may be pasted at any speed.
+        return start + round(min(gain / pace, sample.moment - start)) if pace else sample.moment
 
     def _warn_if_maybe_early(self, station: Station, interval: float) -> None:
         """A success run allows the newest failure, though it may have come before the life."""

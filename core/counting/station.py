@@ -35,6 +35,8 @@ class Station:
     silent: bool = False
 
     counted_until: float = 0.0
+    # What its meter gained in a nanosecond when it last ran.
+    pace: float | None = None
     factor: float | None = None
     counted_failures: int = 0
     past_weight: float = 0.0

@@ -128,3 +128,18 @@ def test_a_clock_that_keeps_time_in_another_zone_is_named_once():
         test.send(hour, "s1", hour, time=unix(hour - 2))
     (warning,) = test.said("warning", "rig_clock")
     assert "2 h behind" in warning.message
+
+
+@pytest.mark.parametrize("counters", ["from-zero", "from-first-reading"])
+def test_a_backlog_that_begins_with_the_first_reading_counts_whole(counters):
+    test = Driven(counters=counters).apply(Start(unix(48)))
+    for hour in range(49):
+        test.send(48, "s1", hour)
+    assert test.state.exposure == 48
+
+
+def test_a_backlog_counts_whole_on_a_host_that_has_lost_the_time():
+    test = lifetime().send(0, "s1", 1000).apply(Start(unix(-500)))
+    for hour in range(1, 49):
+        test.send(-500, "s1", 1000 + hour)
+    assert test.state.exposure == 48

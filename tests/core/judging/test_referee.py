@@ -202,3 +202,23 @@ def test_the_end_does_not_accept_over_a_failure_on_a_restarted_meter():
     test = Driven(stations=2, counters="from-first-reading").send(0, "a", 900, 5).send(0, "b", 0)
     test.send(1, "a", 0.5, 0).send(2, "a", 1.5, 1).send(1500, "b", 1500)
     assert test.apply(End(unix(1500))).state.waiting_for == ("a",)
+
+
+@pytest.mark.parametrize(
+    ("pace", "settings"), [(1, {}), (0.5, {}), (2, {"hours_per_unit": None, "max_rate": None})]
+)
+def test_a_meter_that_stopped_at_its_failure_is_placed_by_its_pace(pace, settings):
+    test = Driven(stations=10, replacement=False, clock="rig", **settings)
+    for hour in (0, 0.5, 800):
+        for index in range(10):
+            failed_at = (index + 1) * pace if index < 2 and hour > 2 else None
+            hours = failed_at or hour * pace
+            test.send(hour, f"s{index}", hours, int(bool(failed_at)), failed_at=failed_at)
+    assert test.decision == ("reject", "boundary", (1 + 9 * 2) * pace, 2)
+
+
+def test_of_many_stations_those_that_need_attention_are_shown():
+    test = Driven(stations=4, names=tuple("abcd")).send(1, "a", 1).send(1, "b", 1)
+    machine = test.send(1, "d", 1).send(2, "d", 65535).machine
+    assert [station.name for station in machine.stations(3)] == ["d", "c", "a"]
+    assert [station.name for station in machine.stations(4)] == ["a", "b", "c", "d"]
