@@ -110,8 +110,8 @@ class LiveTest:
             self._state = (self.revision, self._machine.state())
         return self._state[1]
 
-    def stations(self) -> list[StationView]:
-        return self._machine.stations()
+    def stations(self, most: int | None = None) -> list[StationView]:
+        return self._machine.stations(most)
 
     def failures(self) -> list[FailureView]:
         return self._machine.failures()

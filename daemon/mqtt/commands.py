@@ -10,7 +10,7 @@ from ...drivers.mqtt.connection import Connection, Delivery
 from ..journal.rows import Origin, Position
 from ..journal.writer import Journal
 from ..keeper import Keeper
-from ..orders import MAX_ORDER_BYTES, Order, parse_order
+from ..orders import MAX_ORDER_BYTES, parse_order
 from .topics import Topics
 
 _NAME = "mqtt commands"
@@ -44,7 +44,11 @@ class Commands:
             order = parse_order(delivery.payload)
             if delivery.retained:
                 raise InputError("a retained command is never obeyed: clear it, and send it plain")
-            mark = _fingerprint(order, delivery)
+            if order.id is None:
+                raise InputError(
+                    "give the command an id of its own, so that it is obeyed only once"
+                )
+            mark = hashlib.sha256(delivery.topic.encode() + delivery.payload).hexdigest()[:24]
             if mark in self._outcomes:
                 error = self._outcomes[mark]
                 body = {"ok": not error, "repeated": True} | ({"error": error} if error else {})
@@ -66,13 +70,3 @@ class Commands:
             if len(self._outcomes) > _MOST_REMEMBERED:
                 del self._outcomes[next(iter(self._outcomes))]
             self._journal.set_position(_NAME, Position(0, self._outcomes))
-
-
-def _fingerprint(order: Order, delivery: Delivery) -> str | None:
-    """None for one that cannot come twice: it has no id, and came at QoS 0."""
-    if order.id is None and delivery.packet is None:
-        return None
-    packet = delivery.packet if order.id is None else None
-    return hashlib.sha256(f"{delivery.topic} {packet} ".encode() + delivery.payload).hexdigest()[
-        :24
-    ]

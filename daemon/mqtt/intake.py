@@ -6,7 +6,6 @@ from functools import partial
 
 from ...config.sources import MqttSource
 from ...drivers.mqtt.connection import Connection, Delivery
-from ...drivers.mqtt.dial import WINDOW
 from ...drivers.mqtt.filters import Router
 from ...drivers.source import Raw
 from ..engine import Engine
@@ -16,6 +15,8 @@ from ..quota import Quota
 from ..routes import Route, deliver
 
 QUEUE_MESSAGES, QUEUE_BYTES = 20_000, 32 << 20
+# Mosquitto 2.0.11 can leave far more unacknowledged than the window that it was given.
+_REMEMBERED = 30_000
 
 # Is given a message that is the daemon's own business, in its turn. False if it is not.
 Interceptor = Callable[[Connection, Delivery, float], bool]
@@ -33,8 +34,8 @@ class Intake:
         self._owed: dict[Connection, list[int]] = {}
         self._held_back: Connection | None = None
         self._losers: dict[Route, None] = {}
-        packets = engine.journal.newest_packets(4 * WINDOW)
-        self._taken = deque(dict.fromkeys(map(hash, packets)), maxlen=2 * WINDOW)
+        packets = engine.journal.newest_packets(_REMEMBERED)
+        self._taken = deque(dict.fromkeys(map(hash, packets)), maxlen=_REMEMBERED)
         self._may_return: set[int] = set()
 
     def set_routes(self, routes: Iterable[Route]) -> None:

@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 from aiohttp import web
 
+from ...drivers.background import in_background
 from ...report.language import LANGUAGES
 from ..board import LiveTest
 
@@ -51,18 +52,18 @@ async def _make(order: bytes) -> bytes:
     command = [sys.executable, "-P", "-m", "waldwatch.daemon.web.report_child"]
     pipe = subprocess.PIPE
     try:
-        child = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, stderr=pipe)
+        # The daemon's loop has no subprocesses on Windows.
+        child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)  # noqa: ASYNC220
     except OSError as error:
         raise _failed(str(error)) from None
     try:
         async with asyncio.timeout(_TIMEOUT_S):
-            page, complaint = await child.communicate(order)
+            page, complaint = await in_background(lambda: child.communicate(order))
     except TimeoutError:
         raise _failed(f"it took over {_TIMEOUT_S} s; use `waldwatch report`") from None
     finally:
-        if child.returncode is None:
-            child.kill()
-            await child.communicate()
+        child.kill()
+        child.wait()
     if child.returncode:
         lines = complaint.decode(errors="replace").strip().splitlines()
         raise _failed(lines[-1] if lines else f"its process ended with status {child.returncode}")

@@ -26,7 +26,6 @@ _PLAN_KEYS = (
     "max_exposure",
     "max_failures",
 )
-_URGENCY = ("doubt", "silent", "unheard", "failed", "suspended", "running")
 
 _T = TypeVar("_T")
 
@@ -104,11 +103,8 @@ def _paper(lives: list[Life]) -> shapes.Points:
 
 def _stations(test: LiveTest) -> list[tuple[Any, ...]]:
     """Of very many, those that need attention."""
-    stations = test.stations()
-    if len(stations) > MOST_STATIONS:
-        waited_for = set(test.state().waiting_for)
-        stations.sort(key=lambda s: (_URGENCY.index(s.status), s.name not in waited_for))
-    return [(s.name, s.status, s.hours, s.failures, s.last_heard) for s in stations[:MOST_STATIONS]]
+    stations = test.stations(MOST_STATIONS)
+    return [(s.name, s.status, s.hours, s.failures, s.last_heard) for s in stations]
 
 
 def _thinned(points: Sequence[_T], most: int) -> list[_T]:

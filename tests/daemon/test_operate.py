@@ -76,6 +76,7 @@ def test_commands_over_mqtt_are_answered_and_a_retained_one_is_never_obeyed(tmp_
             assert "retained" in answer_to(PAUSE, retain=True)["error"]
             assert "json" in answer_to("{")["error"]
             assert "reason" in answer_to({"act": "abort", "who": "me"})["error"]
+            assert "an id of its own" in answer_to(PAUSE | {"id": None})["error"]
             assert not daemon.state()["paused"]
             done = answer_to(PAUSE)
             assert (done["ok"], done["id"]) == (True, 7)
