@@ -40,6 +40,9 @@ class Bench:
     # The first and the newest moment on any rig's clock, each with the host's time.
     rig_start: tuple[int, float] | None = None
     rig_present: tuple[int, float] | None = None
+    # The earliest start of a station, and those that had stopped before their first reading.
+    origin: int | None = None
+    stopped_unheard: list[int] = field(default_factory=list[int])
     updated_at: float | None = None
     exposure: float = 0.0
     relevant_failures: int = 0

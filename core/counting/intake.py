@@ -10,6 +10,7 @@ from . import doubts
 from .bench import Bench
 from .ledger import Ledger
 from .meter import Meter
+from .origin import note_start
 from .pairing import Arrived
 from .rig_time import moment_of
 from .roster import Roster
@@ -156,6 +157,7 @@ class Intake:
         if hours is None:
             return
         sample = Sample(moment, arrival, hours, failures, failed_at, temp_c, fresh)
+        first = meter is None
         if meter is None:
             meter = self._start(station, sample, rules, clock)
         elif not meter.history and meter.doubt and meter.doubt.counter == "hours":
@@ -170,6 +172,9 @@ class Intake:
             doubts.announce(self._bench, station, before, rules)
         for step in steps:
             self._ledger.count(station, step, rules)
+        if first and self._bench.spec.counters == "from-zero":
+            stopped = rules.stops and station.ended == "failed" and failed_at == hours
+            note_start(self._bench, station.index, stopped=stopped)
         if meter.doubt:
             doubts.announce(self._bench, station, meter.doubt, rules)
             doubts.check_unit(self._bench, station, meter.doubt, sample)

@@ -174,9 +174,9 @@ class Ledger:
     ) -> int:
         """A meter that stops with its unit ran at its usual pace until then, and not on and on."""
         pace = station.pace
-        if self._bench.spec.hours_per_unit:
+        if self._bench.spec.hours_per_unit or rules.rate < math.inf:
             pace = min(pace or rules.pace, rules.pace)
-        elif not (sample.fresh or rules.rate < math.inf):
+        elif not sample.fresh:
             pace = None  # Readings may be pasted at any speed.
         return start + round(min(gain / pace, sample.moment - start)) if pace else sample.moment
 

@@ -222,3 +222,19 @@ def test_of_many_stations_those_that_need_attention_are_shown():
     machine = test.send(1, "d", 1).send(2, "d", 65535).machine
     assert [station.name for station in machine.stations(3)] == ["d", "c", "a"]
     assert [station.name for station in machine.stations(4)] == ["a", "b", "c", "d"]
+
+
+@pytest.mark.parametrize("clock", ["rig", "arrival"])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("hours", "settings"), [([20], {}), ([0, 20], {"unit": "cycles", "hours_per_unit": None})]
+)
+def test_a_meter_that_stopped_before_it_was_seen_to_run(hours, settings, order, clock):
+    test = Driven(stations=100, replacement=False, clock=clock, **settings)
+    for hour in hours:
+        for index in range(100)[::order]:
+            failed_at = index + 1 if index < 2 and hour else None
+            test.send(
+                hour, f"s{index}", failed_at or hour, int(bool(failed_at)), failed_at=failed_at
+            )
+    assert test.decision == ("reject", "boundary", 1 + 99 * 2, 2)
