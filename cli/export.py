@@ -103,5 +103,8 @@ def _opened(output: Path | None, force: bool) -> Generator[TextIO]:
     stream = io.TextIOWrapper(sys.stdout.buffer, encoding="utf-8", newline="")
     try:
         yield stream
-    finally:
         stream.detach()
+    except BrokenPipeError:
+        raise  # The reader has seen enough, and click ends quietly.
+    except OSError as error:
+        raise InputError(f"cannot write to standard output: {error.strerror}") from None

@@ -13,7 +13,7 @@ FIXTURES = Path(__file__).parents[2] / "fixtures"
 STATES = {
     "worked": ("continue", 3000, 2),
     "revised": ("continue", 6, 1),
-    "optimal": ("continue", 2000, 0),
+    "optimal": ("continue", 1000, 0),
     "fixed": ("continue", 3, 0),
     "named": ("aborted", 2, 1),
     "table": ("inconclusive", 5, 1),

@@ -2,9 +2,10 @@ import math
 
 import pytest
 
-from support.daemon import table, worked_test
+from support.daemon import Daemon, table, worked_test
 from support.machines import unix
 from support.records import LONG_PLAN, Recording, findings, round_trip, sql, verified
+from support.waiting import wait_for
 from waldwatch.core.errors import StorageError
 from waldwatch.core.inputs import Message, Reading, Refused
 from waldwatch.daemon.journal import thinning
@@ -193,3 +194,14 @@ def test_having_nothing_to_do_costs_the_same_in_any_journal(recording):
     small = work()
     run(recording, 5, 50)
     assert work() == small
+
+
+def test_the_daemon_thins_by_itself(tmp_path):
+    with Recording(tmp_path, TEXT, every=30) as recording:
+        run(recording, 0, 5)
+    # Whatever today's date, the stretches are old.
+    sql(recording.database, "UPDATE snapshots SET at = 1e9")
+    with Daemon(tmp_path, TEXT) as daemon:
+        wait_for(lambda: verified(daemon.config)["tests"][0]["thinned"] >= 3 * 28, "thinning")
+        daemon.stop()
+    assert not findings(daemon.config)
