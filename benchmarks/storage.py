@@ -72,7 +72,7 @@ def record(path, days, thin_after_s):
             if keeper.snapshot_due:
                 keeper.snapshot(at)
                 journal.commit()
-                # Between two snapshots, so that as many stretches are whole each time.
+                # Between two snapshots, so that as many stretches stay whole.
                 before, began = at - thin_after_s - 100, time.perf_counter()
                 while thinner.step(before):
                     steps.append(time.perf_counter() - began)
