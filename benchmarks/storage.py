@@ -58,7 +58,7 @@ def used_bytes(journal):
 
 
 def record(path, days, thin_after_s):
-    """The bytes in use at the first snapshot of each hour, and the seconds of each thinning step."""
+    """The bytes in use early in each hour, and the seconds of each thinning step."""
     sizes, steps = [], []
     with Journal(path) as journal:
         spec = Spec("lot", LifePlan(max_life=1e6), STATIONS, replacement=True)
