@@ -36,7 +36,7 @@ class Health:
     """`disk` is why the journal cannot be written, since the Unix time `disk_since`, or None.
 
     `broker` is None without an `[mqtt]` section. `sources` has the ports, by label. `config` is
-    why the newest reload was refused.
+    why the newest reload was refused. `alerts` has the targets that fail, and why.
     """
 
     disk: str | None = None
@@ -44,6 +44,7 @@ class Health:
     broker: Link | None = None
     sources: dict[str, Link] = field(default_factory=dict[str, Link])
     config: str | None = None
+    alerts: dict[str, str] = field(default_factory=dict[str, str])
 
     @property
     def ok(self) -> bool:
@@ -61,7 +62,7 @@ class Health:
         ]
         if self.config:
             found.append(f"The new configuration was refused: {self.config}")
-        return found
+        return found + [f"An alert to {label} fails: {why}" for label, why in self.alerts.items()]
 
 
 @dataclass

@@ -27,6 +27,7 @@ class Alerts:
         on_verdict: OnVerdictConfig | None,
         folder: Path,
     ) -> None:
+        board.health.alerts.clear()
         readers = enrol(outbox, alerts, command=on_verdict is not None)
         self._targets = [
             Target(board, outbox, reader, alert, alert.name or f"alerts[{n}] ({alert.scheme})")

@@ -63,7 +63,7 @@ class Target:
 
     async def deliver(self) -> None:
         reader, agenda = Reader(self._outbox), self._agenda
-        courier = Courier(self._config, self.label)
+        courier = Courier(self._config, self.label, self._board)
         while True:
             version = self._work.version
             if events := await reader.after(self._told):

@@ -77,8 +77,10 @@ async def test_what_a_receiver_missed_arrives_once_and_in_order(site, caplog):
             site.reject("lot-1")
             site.accept("lot-2")
             await until(lambda: flaky.requests[-1]["title"] == "lot-1: REJECT")
+            assert "503" in site.board.health.problems()[0]
             flaky.status = 200
             await settled(caplog, 3)
+            assert site.board.health.problems() == []
         async with site.telling(flaky.url):
             site.accept("lot-3")
             await until(lambda: flaky.find("lot-3"))

@@ -1,5 +1,6 @@
 import asyncio
 import socket
+import subprocess
 
 import pytest
 
@@ -75,16 +76,16 @@ async def test_a_report_that_cannot_be_made_says_why(board, client, monkeypatch)
 
 async def test_stopping_ends_a_report_under_way(scene, board, client, monkeypatch):
     scenes.write_journal([scene], board.database)
-    start, children = asyncio.create_subprocess_exec, asyncio.Queue()
+    start, children = subprocess.Popen, asyncio.Queue()
 
-    async def noted(*command, **options):
-        children.put_nowait(child := await start(*command, **options))
+    def noted(*command, **options):
+        children.put_nowait(child := start(*command, **options))
         return child
 
-    monkeypatch.setattr(asyncio, "create_subprocess_exec", noted)
+    monkeypatch.setattr(subprocess, "Popen", noted)
     async with serving(board):
         asking = asyncio.create_task(ask(client, board, "tests/lot/report"))
         child = await children.get()
     await asyncio.wait([asking])
     assert asking.exception()
-    assert await child.wait() < 0
+    assert child.returncode < 0
