@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 # A restart applies at most about so many readings, and snapshots stay a small part of the work.
 _SNAPSHOT_EVERY = 2000
 _SNAPSHOT_EVERY_PER_STATION = 10
+# While a silent station holds the verdict back, the others' paths make a snapshot longer.
+_SNAPSHOT_BYTES_A_READING = 100
 
 
 class Keeper:
@@ -30,7 +32,7 @@ class Keeper:
         ending = journal.newest_ending(test) if self.machine.verdict != "continue" else None
         self.ending = ending and ending.data
         stations = self.machine.spec.stations
-        self._every = max(_SNAPSHOT_EVERY, _SNAPSHOT_EVERY_PER_STATION * stations)
+        self._every = self._usual = max(_SNAPSHOT_EVERY, _SNAPSHOT_EVERY_PER_STATION * stations)
         self._unsaved = self._every if self.machine.revision else 0
 
     @property
@@ -70,7 +72,8 @@ class Keeper:
 
     def snapshot(self, at: float) -> None:
         if self._unsaved:
-            self._journal.add_snapshot(self.test, at, self.machine)
+            length = self._journal.add_snapshot(self.test, at, self.machine)
+            self._every = max(self._usual, length // _SNAPSHOT_BYTES_A_READING)
             self._unsaved = 0
 
     def _survive(self, given: Input, origin: Origin, error: Exception) -> list[Event]:

@@ -117,11 +117,13 @@ class Journal(Record):
                 (self._event, test.key, self._input, event.type, text, head)
             )
 
-    def add_snapshot(self, test: StoredTest, at: float, machine: Machine) -> None:
-        """Of a machine that has been told all that was added for its test."""
-        blob = zlib.compress(machine.snapshot().encode(), 1)
+    def add_snapshot(self, test: StoredTest, at: float, machine: Machine) -> int:
+        """Of a machine that has been told all that was added for its test. Returns its length."""
+        text = machine.snapshot()
+        blob = zlib.compress(text.encode(), 1)
         checksums = self._checksum(test) % CHECKSUM_MODULUS, zlib.crc32(blob)
         self._staged["snapshots"].append((test.key, self._input, at, *checksums, blob))
+        return len(text)
 
     def set_position(self, name: str, position: Position) -> None:
         self._positions[name] = (position.event, json.dumps(position.state))
