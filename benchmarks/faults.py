@@ -2,6 +2,9 @@
 
 python benchmarks/faults.py [--seed N] [--rounds N]    exits with 1 on any violation
 python benchmarks/faults.py --sabotage [NAME ...]      shows that each check can fail
+
+The seed fixes the lots and the order of the faults, but not how they race with the daemon.
+campaign/checks.py says what each fault may rightly lose.
 """
 
 import argparse

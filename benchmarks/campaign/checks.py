@@ -48,7 +48,8 @@ class Audit:
         self._check_events()
         self._check_retained()
         verified = cli("verify", stage.daemon.config)
-        self._expect(verified.exit_code == 0, "verify", verified.output[-600:])
+        parts = [part for part in verified.output.split("\n\n") if " verified: " not in part]
+        self._expect(verified.exit_code == 0, "verify", *" ".join(parts).split())
         _, found, rest = stage.daemon.log.partition("Traceback")
         self._expect(not found, "traceback", rest[:2000])
 

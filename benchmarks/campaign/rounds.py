@@ -6,7 +6,7 @@ from collections import Counter
 from itertools import cycle
 from typing import NamedTuple
 
-from .blows import BLOWS, lose_device_server
+from .blows import BLOWS, lose_device_server, wipe_broker
 from .checks import Audit
 from .lots import KINDS, Lot
 from .stage import Stage
@@ -32,6 +32,9 @@ def play(folder, seed, script, sabotage=None):
     kinds = zip(range(script.lots), cycle(KINDS), strict=False)
     lots = [Lot.draw(number, kind, chance, script.lasts_s) for number, kind in kinds]
     blows, steady = chance.sample(script.blows, len(script.blows)), Lot.steady(chance)
+    if wipe_broker in blows:
+        # A restart after the last would fill the retained topics, whatever a reconnection does.
+        blows.append(blows.pop(blows.index(wipe_broker)))
     folder.mkdir(parents=True)
     with Stage(folder, [steady, *lots], sabotage) as stage:
         stage.wait(lambda: all(lot.cable.connected for lot in lots if lot.cable), "the ports")
