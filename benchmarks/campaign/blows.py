@@ -24,6 +24,7 @@ def kill_at_random(stage, chance):
 def kill_in_start_up(stage, chance):
     """Between the imports and the first subscription: opening, recovering, or connecting."""
     stage.kill()
+    stage.counts["SIGKILL: to bring a start-up about"] += 1
     stage.start()
     if chance.random() < 0.5:
         stage.daemon.wait_log("Watching")

@@ -113,7 +113,8 @@ class Audit:
             return
         ending = endings[0]
         if len({outcome.verdict for outcome in allowed}) > 1:
-            same = "the true one" if ending["verdict"] == lot.truth.verdict else "the other"
+            found, true = ending["verdict"], lot.truth.verdict
+            same = "true" if found == true else f"{found} for a true {true}"
             self.counts[f"verdicts that coarse or lost readings left open: {same}"] += 1
         elif lot.truth.covers(ending):
             self.counts["verdicts that the readings settle: true, at the true exposure"] += 1
@@ -158,10 +159,12 @@ class Audit:
         heard = {event["id"] for event in stage.audience.json("#")}
         for key, event in events.items():
             self._expect(key in taken, "event lost", event)
-            self.counts["events: taken by the broker"] += key in taken
-            self.counts["events: sent again unchanged"] += sent[key] > 1
+            self.counts["events taken by the broker"] += key in taken
+            self.counts["events sent again, unchanged"] += sent[key] > 1
             if key in taken and key not in heard:
-                self.counts["events: then lost by the broker before its subscriber had them"] += 1
+                self.counts[
+                    "events that the broker took, but lost before a subscriber had them"
+                ] += 1
                 self._expect(stage.amnesias, "event lost", "on the way to a subscriber:", event)
 
     def _check_retained(self):

@@ -41,7 +41,7 @@ def test_nothing_is_lost_amid_faults_and_the_audit_would_notice(tmp_path):
     assert audit.violations == []
     for met in ("verdicts amid the faults", "messages delivered again: recognised"):
         assert audit.counts[met]
-    assert audit.counts["events: sent again unchanged"]
+    assert audit.counts["events sent again, unchanged"]
 
     _falsify(stage)
     assert {check for check, _ in Audit(stage).violations} >= {
