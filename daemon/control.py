@@ -58,6 +58,9 @@ async def listen(database: Path, answer: Callable[[Json], Awaitable[Json]]) -> A
             raise LinkError(f"{path} cannot be written: {error.strerror}") from None
         yield
     finally:
+        # A server that closes while it accepts a caller leaves that connection open.
+        asyncio.get_running_loop().remove_reader(server.sockets[0].fileno())
+        await asyncio.sleep(0)
         server.close()
         forget(database)
         for task in callers:
