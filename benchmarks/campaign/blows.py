@@ -85,6 +85,9 @@ def kill_broker_with_stale_save(stage, chance):
 
 
 def wipe_broker(stage, chance):
+    """When it has the daemon's retained topics, which must then be published again."""
+    stage.wait_online()
+    time.sleep(0.5)
     _lose(stage, chance, total=True)
 
 

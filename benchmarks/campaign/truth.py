@@ -41,7 +41,7 @@ def outcomes(places):
         count = before + 1
         reject_at = math.inf if count == MAX_FAILURES else _SLOPE * count - _HEIGHT
         if least <= reject_at:
-            found.append(Outcome("reject", count, least, min(most, reject_at, accept_at)))
+            found.append(Outcome("reject", count, least, min(most, reject_at)))
         if min(most, accept_at) <= reject_at:
             break
     return found
