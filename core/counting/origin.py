@@ -10,6 +10,9 @@ from heapq import heapify
 from .bench import Bench
 from .rules import SECOND
 
+# Starts that differ by less are one, and moving the stations again would be wasted work.
+_ROUNDING = SECOND // 100_000
+
 
 def note_start(bench: Bench, index: int, *, stopped: bool) -> None:
     """Call it once a station's first reading is counted. What is judged cannot move."""
@@ -17,7 +20,7 @@ def note_start(bench: Bench, index: int, *, stopped: bool) -> None:
     if path.cursor is not None or index not in path.tracks:
         return
     start = path.tracks[index].points[0][0]
-    earlier = bench.origin is None or start < bench.origin - SECOND
+    earlier = bench.origin is None or start < bench.origin - _ROUNDING
     origin = bench.origin = start if bench.origin is None or earlier else bench.origin
     if stopped:
         bench.stopped_unheard.append(index)
