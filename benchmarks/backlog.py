@@ -19,7 +19,7 @@ __all__ = ["Broker", "Daemon", "Listener", "mqtt_source", "table", "wait_for", "
 
 # No benchmark runs long enough to decide this one.
 LONG_PLAN = table(upper_mtbf=2e7, lower_mtbf=1e7, producer_risk=0.1, consumer_risk=0.1)
-INTERVAL_H = 10 / 3600
+INTERVAL_H = 1 / 3600
 
 
 def bench(stations):
@@ -29,11 +29,11 @@ def bench(stations):
 
 
 def messages(stations, per_message=1, skip=0):
-    """Topics and payloads of stations that report in turn, each 10 s further than before."""
+    """Topics and payloads of stations that report in turn, each a second further than before."""
     readings = (
         {
             "station": f"s{n % stations}",
-            "hours": round((n // stations + 1) * INTERVAL_H, 5),
+            "hours": round((n // stations + 1) * INTERVAL_H, 6),
             "failures": 0,
         }
         for n in count(skip)
@@ -83,9 +83,9 @@ def drain_by_daemon(folder, stations, backlog):
             )
             ended = time.time()
             while value(f"SELECT count(*) {taken} AND refusal IS NULL", before) < len(backlog):
-                assert "WARNING" not in daemon.log, daemon.log
+                assert "WARNING" not in daemon.log
                 ended = time.time()
             began = value(f"SELECT min(at) {taken}", before)
         daemon.stop()
-        assert "WARNING" not in daemon.log, daemon.log
+        assert "WARNING" not in daemon.log
         return len(backlog) / (ended - began)

@@ -141,15 +141,15 @@ def stations(root):
 def fill(daemon, count):
     """A journal of single readings that ends now, written by the daemon's own code."""
     config = load_config(daemon.config)
-    began = time.time() - count / 100
+    began = time.time() - count / 1000
     with Journal(daemon.database) as journal:
         keeper = Keeper(journal, journal.add_test(*prepare(config, daemon.config)["lot"]), [])
         keeper.tell(Start(began))
         route = Route(keeper, config.tests["lot"].sources[0])
         for number, (topic, payload) in enumerate(islice(messages(1000), count), 1):
-            route.take(began + number / 100, Raw(payload.encode(), topic), None, False)
+            route.take(began + number / 1000, Raw(payload.encode(), topic), None, False)
             if keeper.snapshot_due or number == count:
-                keeper.snapshot(began + number / 100)
+                keeper.snapshot(began + number / 1000)
                 journal.commit()
 
 
@@ -201,7 +201,7 @@ def idle(root, seconds=60):
             with Listener(broker, "waldwatch/tests/lot/state") as rig:
                 for message in backlog_of(1000, 100):
                     rig.publish(*message, wait=False)
-                rig.wait_json("#", lambda state: state["exposure"] > 2.77)
+                rig.wait_json("#", lambda state: state["exposure"] > 0.277)
             before = cpu_s(daemon)
             time.sleep(seconds)
             print(f"Idle for {seconds} s")

@@ -27,7 +27,9 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_BATCH_S = 0.02
+_BATCH_S = 0.05
+# A batch that takes this long is part of a backlog.
+_BUSY_S = 0.003
 _BEAT_S = 0.5
 _RETRY_S = 1.0
 _THIN_EVERY_S = 60.0
@@ -149,14 +151,14 @@ class Engine:
             job(arrived + offset)
             if time.monotonic() > until:
                 break
-        had_events = bool(self._events)
+        had_events, busy = bool(self._events), time.monotonic() - began > _BUSY_S
         if not self.commit():
             return
         self._chores_put_off = had_events and not self._chores_put_off
         if self._chores_put_off:
             self.inbox.ring()  # Chores can wait until the events are on their way.
         else:
-            self._do_chores()
+            self._do_chores(busy)
 
     def _follow_clock(self) -> None:
         before, wall, after = time.monotonic(), time.time(), time.monotonic()
@@ -178,7 +180,7 @@ class Engine:
         for job in self.on_beat:
             job(now)
 
-    def _do_chores(self) -> None:
+    def _do_chores(self, busy: bool) -> None:
         if self.thin_after_s is not None and time.monotonic() >= self._next_thinning:
             more = False
             try:
@@ -188,7 +190,7 @@ class Engine:
             self._next_thinning = time.monotonic() + (_BATCH_S if more else _THIN_EVERY_S)
             self._next_beat = min(self._next_beat, self._next_thinning)
         for keeper in self.keepers.values():
-            if keeper.snapshot_due:
+            if keeper.snapshot_overdue if busy else keeper.snapshot_due:
                 keeper.snapshot(self.now())
                 self.inbox.ring()
                 return

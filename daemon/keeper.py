@@ -13,9 +13,10 @@ log = logging.getLogger(__name__)
 
 # A restart applies at most about so many readings, and snapshots stay a small part of the work.
 _SNAPSHOT_EVERY = 2000
-_SNAPSHOT_EVERY_PER_STATION = 10
+_SNAPSHOT_EVERY_PER_STATION = 20
 # While a silent station holds the verdict back, the others' paths make a snapshot longer.
 _SNAPSHOT_BYTES_A_READING = 100
+_OVERDUE = 4
 
 
 class Keeper:
@@ -38,6 +39,11 @@ class Keeper:
     @property
     def snapshot_due(self) -> bool:
         return self._unsaved >= self._every
+
+    @property
+    def snapshot_overdue(self) -> bool:
+        """Even a backlog must wait for it now."""
+        return self._unsaved >= _OVERDUE * self._every
 
     def tell(
         self, given: Input, origin: Origin = NO_ORIGIN, refusal: str | None = None
@@ -67,7 +73,7 @@ class Keeper:
                 if event.type in ENDINGS or event.type == "revised":
                     self.ending = event.to_json() if event.type in ENDINGS else None
                     # So that a verdict is restored as it fell, not derived by a later release.
-                    self._unsaved = self._every
+                    self._unsaved = _OVERDUE * self._every
         return events
 
     def snapshot(self, at: float) -> None:

@@ -12,7 +12,8 @@ from ..core.errors import LinkError
 from ..core.inputs import Reading
 from ..drivers.background import in_background
 from ..drivers.mapping import make_decoder, read_message
-from ..drivers.mqtt.connection import Connection, Delivery, Filter
+from ..drivers.mqtt.client import Delivery
+from ..drivers.mqtt.connection import Connection, Filter
 from ..drivers.mqtt.dial import Session, dial, retry_delays
 from ..drivers.mqtt.filters import Router
 from ..drivers.ports import open_source

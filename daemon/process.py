@@ -32,6 +32,7 @@ def run_daemon(
                 beside.cancel()
 
     gc.freeze()  # Else each full collection would look through every module again.
+    gc.set_threshold(20_000)  # A batch is thousands of objects, which are freed without its help.
     # Windows's default loop cannot watch paho's socket.
     with (
         Journal(config.daemon.database) as journal,

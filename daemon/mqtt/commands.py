@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from ...core.errors import InputError
 from ...core.text import printable
-from ...drivers.mqtt.connection import Connection, Delivery
+from ...drivers.mqtt.client import Delivery
+from ...drivers.mqtt.connection import Connection
 from ..journal.rows import Origin, Position
 from ..journal.writer import Journal
 from ..keeper import Keeper
@@ -60,9 +61,8 @@ class Commands:
             body = {"ok": False, "error": str(error)}
             self._journal.add_input(keeper.test, at, None, origin, printable(str(error)))
             self._remember(mark, str(error))
-        correlation = getattr(delivery.properties, "CorrelationData", None)
         head = {"id": order.id if order else None}
-        return Reply(self._topics.of(keeper.test.id, "response"), head | body, correlation)
+        return Reply(self._topics.of(keeper.test.id, "response"), head | body, delivery.correlation)
 
     def _remember(self, mark: str | None, error: str | None) -> None:
         if mark:

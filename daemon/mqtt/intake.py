@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from ...config.sources import MqttSource
-from ...drivers.mqtt.connection import Connection, Delivery
+from ...drivers.mqtt.client import Delivery
+from ...drivers.mqtt.connection import Connection
 from ...drivers.mqtt.filters import Router
 from ...drivers.source import Raw
 from ..engine import Engine

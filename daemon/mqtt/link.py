@@ -7,7 +7,8 @@ from functools import partial
 
 from ...config.daemon import MqttConfig
 from ...core.errors import LinkError
-from ...drivers.mqtt.connection import Connection, Delivery, Filter
+from ...drivers.mqtt.client import Delivery
+from ...drivers.mqtt.connection import Connection, Filter
 from ...drivers.mqtt.dial import Session, dial, retry_delays
 from ..board import Link, Signal
 from ..engine import Engine

@@ -20,8 +20,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ...core.errors import LinkError
+from .client import Client, Delivery, delivery_of
 
-_READ_AT_ONCE_S = 0.01
+_READ_AT_ONCE_S = 0.025
 _UNSUPPORTED_VERSION = 132
 _CLOSED = "it closed the connection"
 
@@ -37,17 +38,6 @@ class HungUpError(LinkError):
     """The broker closed the connection without a word, as some do on a version that is new."""
 
 
-class Delivery(NamedTuple):
-    """`packet` is what to acknowledge: None at QoS 0. A `repeated` one may have come before."""
-
-    topic: str
-    payload: bytes
-    packet: int | None
-    retained: bool
-    repeated: bool
-    properties: Properties | None
-
-
 class Filter(NamedTuple):
     """With `keep_flag`, a message that was published as retained says so, also when it is new."""
 
@@ -59,7 +49,7 @@ class Connection:
     """Once it has ended, whatever is asked of it is passed over, and no answer comes."""
 
     def __init__(
-        self, client: paho.Client, on_message: Callable[["Connection", Delivery], None]
+        self, client: Client, on_message: Callable[["Connection", Delivery], None]
     ) -> None:
         self._client, self._on_message = client, on_message
         self._loop = loop = asyncio.get_running_loop()
@@ -76,9 +66,9 @@ class Connection:
         if self._socket is None:
             self._end(LinkError(_CLOSED))
             return
-        with suppress(OSError):
-            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._send_at_once(True)
         client.on_connect, client.on_message = self._connected, self._received
+        client.on_plain = self._deliver
         client.on_subscribe = client.on_unsubscribe = client.on_publish = self._answered
         client.on_disconnect, client.on_socket_close = self._disconnected, self._closing
         self.set_reading(True)
@@ -118,9 +108,11 @@ class Connection:
         return self._answer_to(sent.mid, topic)
 
     def acknowledge(self, packets: Iterable[int]) -> None:
+        self._send_at_once(False)  # So that they share a few segments.
         for packet in packets:
             if self._socket:
                 self._client.ack(packet, 1)
+        self._send_at_once(True)
         self._watch_writes()
 
     def set_reading(self, reading: bool) -> None:
@@ -145,6 +137,11 @@ class Connection:
         self._closing()
         if line:
             line.close()
+
+    def _send_at_once(self, at_once: bool) -> None:
+        if self._socket:
+            with suppress(OSError):
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, at_once)
 
     def _read(self) -> None:
         until = time.monotonic() + _READ_AT_ONCE_S
@@ -192,15 +189,12 @@ class Connection:
         self._accepted.set()
 
     def _received(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
+        self._deliver(delivery_of(message))
+
+    def _deliver(self, delivery: Delivery) -> None:
         self._packets += 1
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            topic = ""
-        packet = message.mid if message.qos else None
-        flags = (message.retain, message.dup, message.properties)
         if self.listening:
-            self._on_message(self, Delivery(topic, bytes(message.payload), packet, *flags))
+            self._on_message(self, delivery)
 
     def _answered(
         self, _client: Any, _data: Any, packet: int, codes: ReasonCode | list[ReasonCode], _: Any

@@ -7,7 +7,6 @@ import ssl
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -15,7 +14,8 @@ from paho.mqtt.properties import Properties
 from ...config.daemon import MqttConfig
 from ...core.errors import ConfigError, LinkError
 from ..background import in_background
-from .connection import Connection, Delivery, HungUpError, VersionError
+from .client import Client, Delivery
+from .connection import Connection, HungUpError, VersionError
 
 # How many messages the broker may send before one is acknowledged. Mosquitto's default is 20.
 WINDOW = 1000
@@ -113,10 +113,10 @@ async def _dial(
     return connection
 
 
-def _open(config: MqttConfig, session: Session, version: MQTTProtocolVersion) -> paho.Client:
+def _open(config: MqttConfig, session: Session, version: MQTTProtocolVersion) -> Client:
     """A client serves one connection, so that nothing owed to one can reach the next."""
     modern = version == MQTTProtocolVersion.MQTTv5
-    client = paho.Client(
+    client = Client(
         CallbackAPIVersion.VERSION2,
         session.client_id,
         clean_session=None if modern else not session.persistent,
@@ -141,6 +141,6 @@ def _open(config: MqttConfig, session: Session, version: MQTTProtocolVersion) ->
     return client
 
 
-def _hang_up(client: paho.Client) -> None:
+def _hang_up(client: Client) -> None:
     if line := client.socket():
         line.close()

@@ -63,7 +63,7 @@ async def test_a_message_that_trips_a_bug_is_refused_and_leaves_no_trace(engine,
 
 
 async def test_a_restart_applies_only_the_inputs_since_the_last_snapshot(engine):
-    send(engine, *(n / 100 for n in range(1, 9001)))
+    send(engine, *(n / 100 for n in range(1, 25001)))
     restored = engine.journal.machine(engine.keepers["lot"].test)
-    assert restored.state().exposure == 90
-    assert restored.revision < 4500
+    assert restored.state().exposure == 250
+    assert restored.revision < 20000
