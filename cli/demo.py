@@ -3,7 +3,9 @@
 import asyncio
 import json
 import os
+import shutil
 import socket
+import sys
 import tempfile
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -91,9 +93,10 @@ def command(
         async def accompany(service: Service) -> None:
             board, out = service.board, console()
             await _started(board)
+            program = "waldwatch" if shutil.which("waldwatch") else f"{sys.executable} -m waldwatch"
             for line in (
                 f"Dashboard: {board.web_url or f'not available at {config.web.listen}'}",
-                f"Meanwhile, try: waldwatch status {path}",
+                f"Meanwhile, try: {program} status {path}",
             ):
                 click.echo(line, err=as_json)
             async with asyncio.TaskGroup() as group:

@@ -6,19 +6,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..core.judging.wording import reason_of
 from ..core.state import State
 from ..core.text import duration, number, plural, printable
 
 STYLES = {"accept": "bold green", "reject": "bold red", "continue": "bold cyan"}
-_REASONS = {
-    "boundary": "the boundary was crossed",
-    "max_exposure": "the limit of exposure was reached",
-    "max_failures": "the limit of failures was reached",
-    "exhausted": "no unit is left to run",
-    "early_failure": "a unit failed before the required life",
-    "max_life": "every unit has failed or reached the limit of life",
-    "operator": "an operator ended the test",
-}
 _MOST_NAMED = 8
 
 
@@ -44,7 +36,8 @@ def _rows(state: State, timed: bool) -> Iterator[tuple[str, str]]:
 
     if made := state.decision:
         totals = f"{amount(made.exposure)} and {plural(made.failures, 'failure')}"
-        yield "Decided", f"{_REASONS[made.reason]}, at {totals}" + f" ({_time(made.time)})" * timed
+        why = reason_of(made, success_run=state.method == "success-run")
+        yield "Decided", f"{why}, at {totals}" + f" ({clock_time(made.time)})" * timed
     if state.pending:
         names, more = state.waiting_for[:_MOST_NAMED], len(state.waiting_for) - _MOST_NAMED
         rest = f" and {more} more" if more > 0 else ""
@@ -63,7 +56,10 @@ def _rows(state: State, timed: bool) -> Iterator[tuple[str, str]]:
     if limits := state.mtbf_limits:
         upper = amount(limits.upper) if limits.upper else "∞"
         span = f"{limits.confidence:.0%} limits {number(limits.lower or 0, 6)} to {upper}"
-        yield "MTBF", f"{amount(state.mtbf)}; {span}" if state.mtbf else span
+        # Exact limits are those of the verdict, whatever has been counted since.
+        then = made if limits.exact else None
+        mtbf = then.failures and then.exposure / then.failures if then else state.mtbf
+        yield "MTBF at verdict" if then else "MTBF", f"{amount(mtbf)}; {span}" if mtbf else span
     if risks := state.true_risks:
         yield "True risks", f"producer's {risks.producer:.1%}, consumer's {risks.consumer:.1%}"
     if shown := state.success_run:
@@ -75,8 +71,8 @@ def _rows(state: State, timed: bool) -> Iterator[tuple[str, str]]:
         yield "Weibull", f"shape {number(fit.shape, 3)}, {figures}"
     yield "Stations", ", ".join(f"{n} {status}" for status, n in state.stations.items() if n)
     if timed:
-        yield "Last reading", _time(state.updated) if state.updated else "none yet"
+        yield "Last reading", clock_time(state.updated) if state.updated else "none yet"
 
 
-def _time(iso: str) -> str:
+def clock_time(iso: str) -> str:
     return f"{iso[:10]} {iso[11:19]} UTC"

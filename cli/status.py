@@ -14,7 +14,7 @@ from ..core.text import number, printable
 from ..daemon.journal.record import open_record
 from .arguments import config_argument
 from .output import console, json_option, print_json
-from .state_view import show_state
+from .state_view import clock_time, show_state
 
 
 @click.command()
@@ -60,12 +60,13 @@ def _show_details(out: Console, machine: Machine) -> None:
     unit = printable(machine.spec.unit)
     stations = Table("Station", "Status", f"Run ({unit})", "Failures", "Last heard", box=None)
     for s in machine.stations():
-        cells = (s.name or "(rig)", s.status, number(s.hours, 8), s.failures, s.last_heard or "–")
+        heard = clock_time(s.last_heard) if s.last_heard else "–"
+        cells = (s.name or "(rig)", s.status, number(s.hours, 8), s.failures, heard)
         stations.add_row(*(Text(printable(str(cell))) for cell in cells))
     failures = Table("Failure", "Station", f"At ({unit})", "Time", "", box=None)
     for f in machine.failures():
         note = "discounted" if f.discounted else "by hand" if f.by_hand else ""
-        cells = (f.number, f.station or "(rig)", number(f.hours, 8), f.time, note)
+        cells = (f.number, f.station or "(rig)", number(f.hours, 8), clock_time(f.time), note)
         failures.add_row(*(Text(printable(str(cell))) for cell in cells))
     for table in (stations, failures):
         if table.rows:

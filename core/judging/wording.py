@@ -28,10 +28,14 @@ def say_continue(bench: Bench, goal: Goal) -> None:
     )
 
 
+def reason_of(decision: Decision, *, success_run: bool) -> str:
+    if success_run and decision.verdict == "accept":
+        return "the reliability is shown"
+    return _REASONS.get(decision.reason, f"the {decision.verdict} line was crossed")
+
+
 def say_decision(bench: Bench, decision: Decision) -> None:
-    why = _REASONS.get(decision.reason, f"the {decision.verdict} line was crossed")
-    if decision.verdict == "accept" and isinstance(bench.spec.plan, SuccessRunPlan):
-        why = "the reliability is shown"
+    why = reason_of(decision, success_run=isinstance(bench.spec.plan, SuccessRunPlan))
     totals = _totals(bench, decision.exposure, decision.failures)
     bench.voice.say(
         decision.verdict,

@@ -45,6 +45,14 @@ def decision(state):
     return tuple(state["decision"][key] for key in ("verdict", "exposure", "failures"))
 
 
+def test_the_mtbf_beside_exact_limits_is_that_of_the_verdict(replay, tmp_path):
+    state, _ = replay(bench({"s7": 9, "s8": 15}, [30, 35, 90]))
+    assert state["mtbf"] == 9000 / 2
+    shown = cli("replay", tmp_path / "bench.toml", tmp_path / "readings.jsonl").stdout
+    assert "the accept line was crossed" in shown
+    assert f"MTBF at verdict  {3313.2089 / 2:.1f} h; 90% limits" in shown
+
+
 @pytest.mark.parametrize("form", ["jsonl", "csv"])
 @pytest.mark.parametrize("timed", [False, True])
 def test_the_worked_example(replay, tmp_path, form, timed):
