@@ -7,9 +7,10 @@ from pathlib import Path
 
 from ...core.errors import InputError, StorageError
 from ...drivers.files import whole_file
+from . import reserve
 from .connection import check_pages, connect_to_read, corrupt
 
-_COMPANIONS = ("", "-wal", "-shm", "-journal", ".lock")
+_COMPANIONS = ("", "-wal", "-shm", "-journal", ".lock", reserve.SUFFIX)
 
 
 def back_up(database: Path, target: Path, *, overwrite: bool = False) -> None:

@@ -26,7 +26,8 @@ def storage_errors(path: Path) -> Generator[None]:
     try:
         yield
     except sqlite3.OperationalError as error:
-        raise StorageError(f"{path}: {error}") from None
+        hint = ". There is no room for SQLite's index beside it" if _lacks_room(error) else ""
+        raise StorageError(f"{path}: {error}{hint}") from None
     except (sqlite3.DatabaseError, zlib.error) as error:
         raise corrupt(path, str(error)) from None
 
@@ -44,9 +45,13 @@ def connect_to_read(path: Path) -> sqlite3.Connection:
         try:
             return _checked(path, "mode=ro")
         except sqlite3.OperationalError as error:
-            # Without a log nobody is writing, and a folder that is read-only can be read too.
-            cannot_create = error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANT"))
-            if not cannot_create or Path(f"{path.resolve()}-wal").exists():
+            # Without a log nobody is writing, so a folder that is read-only or full can be read.
+            log = Path(f"{path.resolve()}-wal")
+            if log.exists():
+                readable = _lacks_room(error) and log.stat().st_size == 0
+            else:
+                readable = error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANT"))
+            if not readable:
                 raise
             return _checked(path, "immutable=1")
 
@@ -84,6 +89,11 @@ def check_pages(connection: sqlite3.Connection, path: Path) -> None:
 def version_of(connection: sqlite3.Connection) -> int:
     """0 for a database that holds nothing yet."""
     return connection.execute("PRAGMA user_version").fetchone()[0]
+
+
+def _lacks_room(error: sqlite3.Error) -> bool:
+    name = getattr(error, "sqlite_errorname", None)
+    return name in ("SQLITE_IOERR_SHMOPEN", "SQLITE_IOERR_SHMSIZE")
 
 
 def _checked(path: Path, option: str) -> sqlite3.Connection:

@@ -15,6 +15,7 @@ from ...core.events import Event
 from ...core.inputs import Input
 from ...core.machine import Machine
 from ...core.spec import Spec
+from . import reserve
 from .connection import connect_to_write
 from .lock import Lock
 from .record import Record
@@ -48,7 +49,9 @@ class Journal(Record):
     def __init__(self, path: Path) -> None:
         with ExitStack() as opened:
             opened.callback(Lock(path).release)
+            reserve.release(path)
             super().__init__(connect_to_write(path), path)
+            opened.callback(reserve.keep, path)
             opened.callback(self.connection.close)
             with self.reading("the journal's end"):
                 (self.identity,) = self._rows("SELECT id FROM identity").fetchone()

@@ -1,6 +1,10 @@
 """A database that must not be used is refused, and left as it is."""
 
+import json
+import resource
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -83,3 +87,35 @@ def test_commits_are_durable(tmp_path):
             for p in ("journal_mode", "synchronous")
         ]
     assert settings == ["wal", 2]
+
+
+def with_no_room(*arguments):
+    """No file may grow, as on a full disk."""
+    return subprocess.run(
+        [sys.executable, "-B", "-m", "waldwatch", *arguments],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)),
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+
+
+def test_a_stopped_database_can_be_read_on_a_full_disk(tmp_path):
+    config = tmp_path / "waldwatch.toml"
+    config.write_text(worked_test())
+    fill(tmp_path / "waldwatch.db")
+    for _ in range(2):  # The first attempt leaves an empty log behind.
+        shown = with_no_room("status", config, "--test", "lot", "--json")
+        assert json.loads(shown.stdout)["exposure"] == pytest.approx(100 * 9.99)
+    refused = with_no_room("operate", config, "pause", "--reason", "door open")
+    assert refused.returncode == 2
+    assert "no room" in refused.stderr
+
+
+def test_room_for_the_next_start_is_kept_while_the_database_is_closed(tmp_path):
+    database, reserve = tmp_path / "waldwatch.db", tmp_path / "waldwatch.db.reserve"
+    fill(database)
+    kept = reserve.stat().st_size
+    with Journal(database):
+        assert not reserve.exists()
+        assert 0 < (tmp_path / "waldwatch.db-shm").stat().st_size <= kept

@@ -1,0 +1,26 @@
+"""Room that a stopped daemon keeps for its next start.
+
+SQLite cannot open a database without 32 KiB for the index of its log. With that, a daemon that
+starts on a full disk can say so and wait, as one does whose disk fills while it runs.
+"""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+SUFFIX = ".reserve"
+_BYTES = 128 << 10
+
+
+def keep(database: Path) -> None:
+    with suppress(OSError):
+        _path(database).write_bytes(os.urandom(_BYTES))  # A file system may compress zeros away.
+
+
+def release(database: Path) -> None:
+    with suppress(OSError):
+        _path(database).unlink()
+
+
+def _path(database: Path) -> Path:
+    return Path(f"{database.resolve()}{SUFFIX}")
