@@ -98,7 +98,7 @@ class Machine:
     def _attach(self, bench: Bench) -> None:
         self._bench, self._goal = bench, Goal.of(bench.spec.plan)
         self._roster = roster = Roster(bench)
-        ledger = Ledger(bench, roster)
+        self._ledger = ledger = Ledger(bench, roster)
         self._intake = Intake(bench, roster, ledger, self._goal)
         self._referee = Referee(bench, roster, self._goal)
         self._acts = Acts(bench, roster, ledger, self._intake, self._referee)
@@ -188,11 +188,10 @@ class Machine:
         bench = self._bench
         self._intake.expire(math.inf)
         bench.ended = True
-        for index, track in bench.path.tracks.items():
-            meter = bench.stations[index].meter
-            doubt = meter and meter.doubt
-            if meter and doubt and not doubt.quiet:
-                before = min(meter.level.failures, doubt.held[0].failures)
-                if doubt.held[-1].failures > before:
-                    continue
-            track.released = True
+        for station in bench.stations:
+            track, meter = bench.path.tracks.get(station.index), station.meter
+            if meter and meter.doubts_a_failure():
+                if track is None:
+                    self._ledger.begin(station, meter.level)
+            elif track:
+                track.released = True

@@ -5,11 +5,11 @@ from typing import get_args
 
 from ..errors import InputError
 from ..inputs import Clock, Message, Reading
-from ..judging.goal import Goal, longest_run
+from ..judging.goal import Goal
 from . import doubts
 from .bench import Bench
+from .first_reading import start_again, start_meter
 from .ledger import Ledger
-from .meter import Meter
 from .origin import note_start
 from .pairing import Arrived
 from .rig_time import moment_of
@@ -29,8 +29,6 @@ class Intake:
             for whole in (False, True)
             for clock in get_args(Clock)
         }
-        factor = spec.acceleration if isinstance(spec.acceleration, int | float) else 1.0
-        self._longest = longest_run(spec.plan, spec.stations) / min(factor, 1.0)
 
     def rules(self, station: Station, clock: Clock = "arrival") -> Rules:
         return self._rules[station.name is None, clock]
@@ -157,19 +155,20 @@ class Intake:
         if hours is None:
             return
         sample = Sample(moment, arrival, hours, failures, failed_at, temp_c, fresh)
-        first = meter is None
+        first = meter is None or not meter.history
         if meter is None:
-            meter = self._start(station, sample, rules, clock)
-        elif not meter.history and meter.doubt and meter.doubt.counter == "hours":
-            # The first reading was a spike, so the hours before it are still to come.
-            meter.allowance.credit = hours if hours <= self._believable(sample, rules) else 0.0
+            meter = station.meter = start_meter(self._bench, station, sample, rules, clock)
+        elif first:
+            start_again(self._bench, meter, sample, rules, clock)
         if station.rebasing:
             station.rebasing = False
             meter.rebase(sample)
-        before = meter.doubt
+        before, level = meter.doubt, meter.level
         steps = meter.read(sample, rules)
         if before:
             doubts.announce(self._bench, station, before, rules)
+        if first and (steps or station.index in self._bench.path.tracks):
+            self._ledger.begin(station, level)
         for step in steps:
             self._ledger.count(station, step, rules)
         if first and self._bench.spec.counters == "from-zero":
@@ -178,30 +177,6 @@ class Intake:
         if meter.doubt:
             doubts.announce(self._bench, station, meter.doubt, rules)
             doubts.check_unit(self._bench, station, meter.doubt, sample)
-
-    def _start(self, station: Station, first: Sample, rules: Rules, clock: Clock) -> Meter:
-        bench = self._bench
-        if bench.spec.counters == "from-first-reading" or station.rebasing:
-            meter = Meter(first._replace(failures=station.first_failures or 0), unproven=True)
-        else:
-            run = first.hours if first.hours <= self._believable(first, rules) else 0.0
-            elapsed = round(run / rules.pace)
-            meter = Meter(Sample(first.moment - elapsed, first.arrival, 0.0, 0))
-            meter.allowance.credit = max(0.0, run - rules.rate * (elapsed or 1))
-        if clock == "arrival" and rules.rate < math.inf:
-            # The first reading may head a backlog as old as the test.
-            watched = (first.arrival - (bench.voice.started or 0)) * SECOND
-            meter.allowance.credit += rules.rate * max(
-                0, watched - first.moment + meter.level.moment
-            )
-        station.meter = meter
-        self._ledger.begin(station, meter.level)
-        return meter
-
-    def _believable(self, first: Sample, rules: Rules) -> float:
-        """The bench may have started before the daemon, but not by twice the longest test."""
-        watched = (first.arrival - (self._bench.voice.started or 0)) * SECOND
-        return max(2 * self._longest, rules.slack + rules.rate * (watched + 1))
 
 
 def _count_of(station: Station, sample: Sample | None, flag: bool | None, rules: Rules) -> int:

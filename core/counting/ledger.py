@@ -33,7 +33,7 @@ class Ledger:
     def begin(self, station: Station, level: Sample) -> None:
         """The station's track starts at the level."""
         station.counted_until = level.arrival
-        if station.units.running:
+        if station.units.running and (not station.ended or station.catching_up):
             self._track(station, level.moment)
 
     def count(self, station: Station, step: Step, rules: Rules) -> None:

@@ -72,6 +72,12 @@ class Meter:
             return False
         return self.doubt is None or not self.doubt.goes_on_with(sample, rules)
 
+    def doubts_a_failure(self) -> bool:
+        doubt = self.doubt
+        if doubt is None or doubt.quiet:
+            return False
+        return doubt.held[-1].failures > min(self.level.failures, doubt.held[0].failures)
+
     def rebase(self, sample: Sample) -> None:
         """Take the sample as the level, on an operator's word. Nothing counts for the jump."""
         self._close("operator")
