@@ -9,6 +9,7 @@ from rich.text import Text
 from ..core.judging.wording import reason_of
 from ..core.state import State
 from ..core.text import duration, number, plural, printable
+from ..report.shapes import judged_mtbf
 
 STYLES = {"accept": "bold green", "reject": "bold red", "continue": "bold cyan"}
 _MOST_NAMED = 8
@@ -56,10 +57,8 @@ def _rows(state: State, timed: bool) -> Iterator[tuple[str, str]]:
     if limits := state.mtbf_limits:
         upper = amount(limits.upper) if limits.upper else "∞"
         span = f"{limits.confidence:.0%} limits {number(limits.lower or 0, 6)} to {upper}"
-        # Exact limits are those of the verdict, whatever has been counted since.
-        then = made if limits.exact else None
-        mtbf = then.failures and then.exposure / then.failures if then else state.mtbf
-        yield "MTBF at verdict" if then else "MTBF", f"{amount(mtbf)}; {span}" if mtbf else span
+        label, mtbf = "MTBF at verdict" if limits.exact else "MTBF", judged_mtbf(state)
+        yield label, f"{amount(mtbf)}; {span}" if mtbf else span
     if risks := state.true_risks:
         yield "True risks", f"producer's {risks.producer:.1%}, consumer's {risks.consumer:.1%}"
     if shown := state.success_run:

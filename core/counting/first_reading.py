@@ -25,9 +25,7 @@ def start_again(bench: Bench, meter: Meter, sample: Sample, rules: Rules, clock:
     """All readings so far are in doubt. One that breaks with them may be the first true one."""
     if meter.unproven or meter.doubt is None:
         return
-    last = meter.doubt.held[-1]
-    allowed = rules.slack + rules.rate * (sample.moment - last.moment or 1)
-    follows = rules.gain(last.hours, sample.hours, allowed) is not None
+    follows = meter.doubt.leads_to(sample, rules.slack, rules)
     if not follows and _is_believable(bench, sample, rules):
         _reach_back(bench, meter, sample, sample.hours, rules)
         _allow_a_backlog(bench, meter, sample, rules, clock)

@@ -33,7 +33,7 @@ class Ledger:
     def begin(self, station: Station, level: Sample) -> None:
         """The station's track starts at the level."""
         station.counted_until = level.arrival
-        if station.units.running and (not station.ended or station.catching_up):
+        if station.is_counted:
             self._track(station, level.moment)
 
     def count(self, station: Station, step: Step, rules: Rules) -> None:
@@ -43,7 +43,7 @@ class Ledger:
         if station.hours_by_hand:
             known = min(gain, station.hours_by_hand)
             gain, station.hours_by_hand = gain - known, station.hours_by_hand - known
-        if not station.units.running or (station.ended and not station.catching_up):
+        if not station.is_counted:
             return
         track = bench.path.tracks.get(station.index)
         if track is None or track.released:

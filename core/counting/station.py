@@ -61,6 +61,11 @@ class Station:
         return self.label[0].upper() + self.label[1:]
 
     @property
+    def is_counted(self) -> bool:
+        """Whether its readings still add to the test."""
+        return self.units.running > 0 and (not self.ended or self.catching_up)
+
+    @property
     def status(self) -> Status:
         if self.ended:
             return self.ended

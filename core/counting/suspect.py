@@ -39,10 +39,8 @@ class Doubt:
         held = self.held
         self.readings += 1
         if held:
-            last = held[-1]
-            allowed = self.allowed + rules.rate * (sample.moment - last.moment or 1)
-            gain = rules.gain(last.hours, sample.hours, allowed)
-            if gain is None or not 0 <= rules.rise(last.failures, sample.failures) <= rules.limit:
+            rise = rules.rise(held[-1].failures, sample.failures)
+            if not (self.leads_to(sample, self.allowed, rules) and 0 <= rise <= rules.limit):
                 held.clear()
                 self.echo = None
         self.echo = (self.echo or sample) if seen else None
@@ -51,6 +49,12 @@ class Doubt:
         held.append(sample)
         if len(held) > _MOST_HELD:
             del held[_MOST_HELD // 2]
+
+    def leads_to(self, sample: Sample, slack: float, rules: Rules) -> bool:
+        """Whether the sample's hours follow from the newest held, at most `slack` too fast."""
+        last = self.held[-1]
+        allowed = slack + rules.rate * (sample.moment - last.moment or 1)
+        return rules.gain(last.hours, sample.hours, allowed) is not None
 
     def may_be_redelivered(self, sample: Sample, rules: Rules) -> bool:
         """A broker repeats itself in a burst. Old values that last or keep time are the meter's."""

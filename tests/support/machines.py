@@ -40,6 +40,10 @@ class Driven:
         at = unix(hour if arrives is None else arrives)
         return self.apply(Message(at, (reading,), self.clock, **options))
 
+    def restart(self, hour):
+        self.machine = Machine.restore(self.machine.snapshot())
+        return self.apply(Start(unix(hour)))
+
     def tick(self, hour):
         return self.apply(Tick(unix(hour)))
 

@@ -7,10 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support.machines import WORKED_PLAN, Driven, unix
+from support.machines import WORKED_PLAN, Driven
 from waldwatch.core.errors import InputError
-from waldwatch.core.inputs import Start
-from waldwatch.core.machine import Machine
 from waldwatch.core.plans.lifetime import LifePlan, SuccessRunPlan
 
 SEEDS, CLOCKS = st.integers(0, 2**32), st.sampled_from(["rig", "arrival"])
@@ -96,8 +94,7 @@ def test_a_test_comes_to_its_end_once_the_bench_behaves(seed, clock, replacement
         elif dice < 0.5:
             zeros[name] = hour
         elif dice < 0.55:
-            test.machine = Machine.restore(test.machine.snapshot())
-            test.apply(Start(unix(hour)))
+            test.restart(hour)
         else:
             counts[name] += rng.random() < 0.05
             test.send(hour, name, hour - zeros[name], counts[name])

@@ -7,9 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support.machines import Driven, unix
-from waldwatch.core.inputs import Start
-from waldwatch.core.machine import Machine
+from support.machines import Driven
 
 K = 1 / 500 - 1 / 2000
 SLOPE, INTERCEPT = math.log(4) / K, math.log(9) / K
@@ -60,8 +58,7 @@ def test_any_interleaving_gives_the_verdict_of_the_true_path(seed, stations, rep
         for hour, failures, failed_at in readings[name][first : sent[name]]:
             test.send(hour, name, hour, failures, failed_at=failed_at, arrives=1e5)
         if rng.random() < 0.1:
-            test.machine = Machine.restore(test.machine.snapshot())
-            test.apply(Start(unix(1e5)))
+            test.restart(1e5)
     verdict, exposure, failures = true_decision(failure_hours, stations, replacement)
     decision = test.state.decision
     assert (decision.verdict, decision.failures) == (verdict, failures)
