@@ -16,6 +16,7 @@ _SNAPSHOT_EVERY = 2000
 _SNAPSHOT_EVERY_PER_STATION = 20
 # While a silent station holds the verdict back, the others' paths make a snapshot longer.
 _SNAPSHOT_BYTES_A_READING = 100
+# During a backlog a snapshot waits until so many are due.
 _OVERDUE = 4
 
 

@@ -63,7 +63,8 @@ async def test_a_message_that_trips_a_bug_is_refused_and_leaves_no_trace(engine,
 
 
 async def test_a_restart_applies_only_the_inputs_since_the_last_snapshot(engine):
-    send(engine, *(n / 100 for n in range(1, 25001)))
+    for first in range(1, 25001, 500):  # Else a batch is as long as this computer is fast.
+        send(engine, *(n / 100 for n in range(first, first + 500)))
     restored = engine.journal.machine(engine.keepers["lot"].test)
     assert restored.state().exposure == 250
-    assert restored.revision < 20000
+    assert restored.revision < 4 * 2000 + 500
