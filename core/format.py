@@ -10,7 +10,8 @@ A released key never changes or goes. A new one comes last, and its attribute ha
 # Raise it when the same inputs would give other events. The old behaviour stays, under a test of
 # the version, so that old records can be computed again. Each `Start` records the version.
 # Version 2 notes guesses and gives caveats, and knows late readings, spikes and standing flags.
-RULES_VERSION = 2
+# Version 3 audits the readings around an irregular one, and widens some guesses.
+RULES_VERSION = 3
 
 RECORDS = {
     # Column `tests.spec`.
@@ -46,10 +47,10 @@ RECORDS = {
     "presence": "quiet_since heard_at silent typed",
     "sampler": "moment rig_start rig_present first_moment",
     "counters": "meter clock hours failures first_failures flag believed_flag temp_c rebasing "
-    "sends_flags told_at totals vouched first_hours failed_at",
+    "sends_flags told_at totals vouched first_hours failed_at interval",
     "meter": "level unproven allowance history lowest doubt hasty ahead course before former",
     "sample": "moment arrival hours failures failed_at temp_c fresh flag",
-    "course": "run risen first moved longest step gaps rises",
+    "course": "run risen first moved longest step gaps rises idle",
     "gap": "low high known",
     "usual": "value last agreeing",
     "totals": "hours failures time times interval running blind of_gains owed hoping flag",
@@ -58,7 +59,10 @@ RECORDS = {
     "rig clock": "time host_time moment offset interval_s newest kept_s lead_s racing before_leap "
     "stray",
     "reading counter": "pairing updated_at",
-    "meter reader": "doubts chamber_temp_c",
+    "meter reader": "doubts chamber_temp_c audits",
+    "audit": "stretch score risen counted allowed_for regular",
+    "stretch": "kept moved rate step",
+    "kept reading": "sample run",
     "pairing": "waiting dues",
     "arrived": "reading arrival host_time moment clock retained",
     "ledger": "path failures exposure relevant_failures origin stopped_unheard",

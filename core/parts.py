@@ -55,9 +55,9 @@ class Parts:
         self.spec, self.log = spec, log = state.spec, state.log
         self.rules = rules = rules_of(spec.plan)
         self.sampler = sampler = Sampler(state.sampler, spec, log, rules.longest_run(spec.stations))
-        log.backs_off = guessing = state.rules >= 2
+        log.backs_off = state.rules >= 2
         self.guesses = guesses = Guesses(
-            state.guesses, state.ledger.path, state.ledger.failures, spec, guessing
+            state.guesses, state.ledger.path, state.ledger.failures, spec, state.rules
         )
         self.roster = roster = Roster(state.roster, spec, rules, log, state.rules >= 2)
         self.ledger = ledger = Ledger(state.ledger, spec, rules, log, roster, guesses)

@@ -83,7 +83,9 @@ _VERSION_2 = (
         answer TEXT NOT NULL           -- JSON
     )""",
 )
-_MIGRATIONS = (_VERSION_1, _VERSION_2)
+# The tables stay, but snapshots have new keys, which an older release cannot read.
+_VERSION_3 = ()
+_MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3)
 VERSION = len(_MIGRATIONS)
 
 

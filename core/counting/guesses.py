@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from ..numerics import MAX_COUNTER
 from ..snapshot import stored
@@ -15,6 +15,8 @@ from .station import Failure, Station
 Stage = Literal["", "open", "late"]
 # Once a meter has gone on for so many steps, its faults say nothing about the verdict.
 _STEPS_PAST = 10
+IRREGULAR = "irregular_readings"
+_OF_METERS = ("counter_jump", "count_fell", "spike", "missed_failure")
 
 
 @stored("guess")
@@ -90,9 +92,9 @@ class Guesses:
     """Collects guesses. `news` has those that the referee has not seen, and `changes` counts."""
 
     def __init__(
-        self, state: GuessesState, path: Path, failures: list[Failure], spec: Spec, enabled: bool
+        self, state: GuessesState, path: Path, failures: list[Failure], spec: Spec, version: int
     ) -> None:
-        self._state, self.enabled = state, enabled
+        self._state, self.version, self.enabled = state, version, version >= 2
         self._path, self._failures, self._spec = path, failures, spec
         self.news: list[Guess] = []
         self.changes = 0
@@ -124,7 +126,7 @@ class Guesses:
         since = (track.end if track else 0) if since is None else since
         own = (f.number for f in reversed(self._failures) if f.station == station.name)
         last = tuple(islice(own, max(false, earlier)))
-        score = self._path.least_value_at(since)
+        score = self._path.least_value_at(since, sure=self.version >= 3)
         if self.is_past_verdict(station, extra):
             score = max(score, math.nextafter(self._state.score, math.inf))
         return Guess(
@@ -164,6 +166,18 @@ class Guesses:
         own = (g for g in self._state.by_key.values() if g.station in (None, station.name))
         lost = (max(g.lost_at, g.last_lost_at) for g in own if g.lost_at is not None)
         return any(not time <= station.counters.told_at <= until for time in lost)
+
+    def allowed_for(self, station: Station) -> tuple[float, float, int, int]:
+        """The lost and extra bench hours, and missing and false failures, of a meter's faults."""
+        keys = (_key(code, station.name, stage) for code in _OF_METERS for stage in get_args(Stage))
+        own = [guess for key in keys if (guess := self._state.by_key.get(key))]
+        factor = station.account.factor or self._spec.fixed_factor
+        return (
+            sum(guess.lost_life for guess in own) / factor,
+            sum(guess.extra_life for guess in own) / factor,
+            sum(guess.missing_failures for guess in own),
+            sum(len(guess.false_failures) for guess in own),
+        )
 
     def is_open(self, code: str, station: str | None) -> bool:
         return _key(code, station, "open") in self._state.by_key

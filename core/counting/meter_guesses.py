@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..metering.doubt import Doubt
 from ..metering.limits import REDELIVERY_S, SECOND, MeterLimits, MeterSample
 from ..metering.meter import Meter, Step
+from ..metering.usual import GAP
 from ..plans.goal import NEARLY
 from ..plans.kinds import rules_of
 from ..spec import Spec
@@ -33,8 +34,8 @@ class MeterGuesses:
                 text = f"ran on {self._span(level, sample)} while its failure flag stood"
                 self._note(station, "standing_flag", text, extra=step.gain, missing=at is None)
             elif step.after_gap:
-                text = f"was not heard {self._span(level, sample)}: a flag may have come and gone"
-                self._note(station, "missed_failure", text, missing=1)
+                meter = station.counters.meter if limits.version >= 3 else None
+                self._of_gap(station, level, sample, meter.course.step.value if meter else 0.0)
         keeps_clock = (station.account.pace or 0.0) > 0.9 * limits.top_rate
         from_zero = 0 < level.hours < sample.hours <= limits.rate * (sample.moment - level.moment)
         if keeps_clock and from_zero:
@@ -45,6 +46,20 @@ class MeterGuesses:
             # If the failures so far came without one, the last of them may be this one.
             text = f"gave a new failed_at {self._span(level, sample)}, but no new failure"
             self._note(station, "missed_failure", text, missing=1, false=named is None)
+
+    def of_wait(
+        self, station: Station, meter: Meter, sample: MeterSample, limits: MeterLimits
+    ) -> None:
+        """The times of its readings may show a gap before its hours can. The sample is unread."""
+        last, interval = (
+            meter.doubt.held[-1] if meter.doubt else meter.level,
+            station.counters.interval,
+        )
+        if interval.note(sample.moment - last.moment) and self._spec.replacement:
+            usual_step = _could_run(station, round(interval.value), limits)
+            gain = meter.gain_to(sample, limits)
+            if gain and 0 < GAP * usual_step < gain:
+                self._of_gap(station, meter.level, sample, usual_step)
 
     def of_backlog(self, station: Station, level: MeterSample, step: Step, until: int) -> None:
         """The step's gain was run sooner than it is booked. So may the step before have been."""
@@ -63,14 +78,37 @@ class MeterGuesses:
         sample, at, meter = step.sample, step.sample.failed_at, station.counters.meter
         if at is not None and at < (start := sample.hours - step.gain) * NEARLY:
             self._of_late_failure(station, at, start - at, since)
-        elif meter and not step.gain and at != sample.hours:
-            stood = sample.moment - meter.course.moved
+        elif meter and not step.gain:
+            moved = meter.course.moved
+            if moved > sample.moment and limits.version >= 3:
+                moved = since  # The failure was in doubt, and the meter has gone on meanwhile.
+            self._of_failure_at_rest(station, sample, moved, limits)
+
+    def _of_failure_at_rest(
+        self, station: Station, sample: MeterSample, moved: int, limits: MeterLimits
+    ) -> None:
+        """It came with the same hours that the meter has shown since it last `moved`."""
+        at, stood = sample.failed_at, sample.moment - moved
+        is_long = stood > REDELIVERY_S * SECOND
+        if at != sample.hours:
             lost = _could_run(station, stood, limits) or (math.inf if limits.own_pace else 0.0)
-            lost = lost if stood > REDELIVERY_S * SECOND else 0.0
+            lost = at - sample.hours if at else lost if is_long else 0.0
             text = "had a failure after its hours were last seen to rise"
-            lost = at - sample.hours if at else lost
-            guess = self._guesses.about(station, "failure_place", text, lost=lost)
+            since = None
+            if limits.version >= 3:
+                since, lost = moved, max(0.0, lost)
+            guess = self._guesses.about(station, "failure_place", text, since, lost=lost)
             self._guesses.add(replace(guess, until=sample.moment) if self._only_sums else guess)
+        elif is_long and limits.version >= 3:
+            # It came when the meter stopped, and the other stations have run on since then.
+            self._of_late_failure(station, sample.hours, 0.0, moved)
+
+    def of_dating(self, station: Station, sooner: int, since: int, limits: MeterLimits) -> None:
+        """A failure was booked `sooner` than it arrived, by hours that are irregular."""
+        text = "had a failure among irregular readings, whose hours may not show when it came"
+        lost = _could_run(station, max(0, sooner), limits)
+        guess = self._guesses.about(station, "backlog", text, since, lost=lost)
+        self._guesses.add(replace(guess, units=self._spec.stations))
 
     def _of_late_failure(self, station: Station, at: float, early: float, since: int) -> None:
         units, score = station.account.units, self._rules.unit_score
@@ -81,7 +119,7 @@ class MeterGuesses:
         guess.score = max(0.0, guess.score - self._spec.stations * since_then)
         if self._only_sums:
             guess.extra_life = 0.0
-        self._guesses.add(replace(guess, waits=early < units.hours))
+        self._guesses.add(replace(guess, waits=0 < early < units.hours))
 
     def of_late_flag(self, station: Station, text: str, late_by: float, by_arrival: bool) -> None:
         """On arrival time it may also be a meter that restarted, and the failure a later one."""
@@ -140,6 +178,9 @@ class MeterGuesses:
             if (lost := could_run - (sample.hours - previous.hours)) > could_run / 20:
                 text = f"jumped from {number(previous.hours, 9)} to {number(doubt.first.hours, 9)}"
                 self._note(station, "counter_jump", f"{text} {self._spec.unit}", lost=lost)
+        at_rest = doubt.held[-1].hours == sample.hours > previous.hours
+        if glitch and at_rest and sample.failures > previous.failures and limits.version >= 3:
+            self._of_failure_at_rest(station, sample, doubt.held[-1].moment, limits)
         if doubt.outcome:
             self._guesses.close("counter_doubt", station.name, stands=False)
         if doubt.outcome and doubt.low_counts:
@@ -210,6 +251,14 @@ class MeterGuesses:
             false=jump.false_failures,
         )
         self._guesses.add(guess, "open")
+
+    def _of_gap(
+        self, station: Station, level: MeterSample, sample: MeterSample, usual_step: float
+    ) -> None:
+        """Each reading that the gap lacks may have had a flag."""
+        lacking = round((sample.hours - level.hours) / usual_step) - 1 if usual_step else 1
+        text = f"was not heard {self._span(level, sample)}: a flag may have come and gone"
+        self._note(station, "missed_failure", text, missing=max(1, lacking))
 
     def _span(self, level: MeterSample, sample: MeterSample) -> str:
         return f"between {number(level.hours, 9)} and {number(sample.hours, 9)} {self._spec.unit}"

@@ -1,7 +1,7 @@
 """Takes one reading to its station's meter, and what that believes to the ledger."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ..event_log import EventLog
 from ..inputs import Clock
@@ -13,11 +13,13 @@ from ..metering.sampler import Sampler
 from ..snapshot import stored
 from ..spec import MeasuredArrhenius, Spec
 from ..text import number
+from .audit import Audit, Auditor
 from .doubt_events import OUTCOMES, cause_of, change_of, wrong_unit
 from .guesses import Guesses
 from .ledger import Ledger
 from .meter_guesses import MeterGuesses
 from .roster import Roster
+from .shortfalls import Shortfalls
 from .station import Station
 
 _MOST_TYPED = 100_000
@@ -26,10 +28,11 @@ _MOST_TYPED = 100_000
 @stored("meter reader")
 @dataclass(slots=True)
 class MeterReaderState:
-    """How many doubts there have been, and the chamber's temperature with its arrival."""
+    """How many doubts there have been, the chamber's temperature with its arrival, and audits."""
 
     doubts: int = 0
     chamber_temp_c: tuple[float, float] | None = None
+    audits: dict[int, Audit] = field(default_factory=dict[int, Audit])
 
 
 class MeterReader:
@@ -50,6 +53,8 @@ class MeterReader:
         self._state, self._spec, self._log, self.sampler = state, spec, log, sampler
         self._roster, self._ledger, self._guesses = roster, ledger, guesses
         self._note = MeterGuesses(spec, guesses)
+        self._auditor = Auditor(state.audits, spec, ledger, guesses)
+        self._shortfalls = Shortfalls(spec, log.clock, roster, ledger, guesses)
         self._measures = isinstance(spec.acceleration, MeasuredArrhenius)
         # A backlog can be dated by its hours only where they keep the clock's pace.
         by_arrival = guesses.enabled and limits[0].top_rate <= 2 * limits[0].pace
@@ -77,6 +82,8 @@ class MeterReader:
             self._note_failure_value(station, arrived)
         if sample := self.sampler.sample(station.name, counters, arrived, limits):
             self._take(station, sample, limits, arrived.clock)
+        elif counters.meter and reading.hours and limits.version >= 3 and not arrived.retained:
+            self._shortfalls.check_old(station, counters.meter, reading.hours, reading.failures)
         if tells and not (counters.meter and counters.meter.doubt):
             counters.told_at = arrived.arrival
 
@@ -93,6 +100,9 @@ class MeterReader:
         if counters.rebasing:
             counters.rebasing = False
             meter.rebase(sample)
+            self._auditor.end(station)
+        if counters.sends_flags and not (first or meter.course.step.value) and limits.version >= 3:
+            self._note.of_wait(station, meter, sample, limits)
         self._count(station, meter, sample, limits, first)
         if first:
             self._after_first(station, meter, sample, limits)
@@ -153,6 +163,7 @@ class MeterReader:
             return False
         doubt = meter.doubt
         meter.rebase(doubt.held[-1])
+        self._auditor.end(station)
         self._guesses.close("count_fell", station.name, stands=False)
         self._announce(station, doubt, self.limits_of(station))
         return True
@@ -235,6 +246,9 @@ class MeterReader:
     ) -> None:
         self._announce(station, doubt, limits)
         self._note.of_open_doubt(station, meter, doubt)
+        if limits.version >= 3:
+            count = None if station.counters.sends_flags else sample.failures
+            self._shortfalls.check_old(station, meter, sample.hours, count)
         if finding := wrong_unit(doubt, sample, self._spec, limits):
             text = f"{station.title} {finding}"
             self._log.warn_sparingly("wrong_unit", text, every_s=3600, station=station.name)
@@ -244,6 +258,8 @@ class MeterReader:
     ) -> None:
         before, level = meter.doubt, meter.level
         steps = meter.read(sample, limits)
+        if (meter.doubt or meter.before or limits.own_pace) and limits.version >= 3:
+            self._auditor.begin_if_irregular(station, meter, level, steps, limits)
         if before:
             self._announce(station, before, limits)
             self._note.of_earlier_doubt(station, meter, before, sample, limits)
@@ -267,6 +283,8 @@ class MeterReader:
             if jump:
                 self._note.of_jump(station, level, step, limits)
             level = taken
+        if station.index in self._auditor.audits:
+            self._auditor.go_on(station, meter, sample, steps, limits)
 
     def _count_with_care(
         self,
@@ -289,6 +307,8 @@ class MeterReader:
         self._ledger.count(station, step, limits, temp_c, hasty)
         if account.counted_failures > failures:
             self._note.of_failure(station, step, since, limits)
+            if track and station.index in self._auditor.audits:
+                self._note.of_dating(station, sample.moment - track.end, since, limits)
         if track and (took := track.end - since) > 0:
             too_fast = step.gain > limits.slack + limits.rate * took and not account.ended
             queued = limits.own_pace and self._follows_a_restart(level, sample)

@@ -102,11 +102,14 @@ class Path:
         """The score, as far as it is known, at a moment past the cursor. It costs O(stations)."""
         return math.fsum(track.value_at(moment) for track in self.tracks.values())
 
-    def least_value_at(self, moment: int) -> float:
-        """A cheap lower bound of the score at any moment."""
+    def least_value_at(self, moment: int, *, sure: bool) -> float:
+        """A cheap lower bound of the score at any moment. If `sure`, without the held gains."""
         if self.cursor is None or moment < self.cursor:
             return 0.0
-        return self.value_at(moment) if len(self.tracks) <= _FEW_TRACKS else self.settled
+        if len(self.tracks) > _FEW_TRACKS:
+            return self.settled
+        ends = ((track, track.held_at if sure else None) for track in self.tracks.values())
+        return math.fsum(track.value_at(min(moment, held or moment)) for track, held in ends)
 
     def values_at(self, moments: list[int]) -> list[float]:
         """`value_at` for many rising moments, in one pass over the points."""

@@ -8,7 +8,9 @@ from typing import Any
 from ..counting.guesses import Guess, Guesses
 from ..counting.ledger import Ledger
 from ..counting.roster import Roster
+from ..counting.shortfalls import Shortfalls
 from ..counting.station import Station
+from ..event_log import SteadyClock
 from ..metering.limits import SECOND
 from ..metering.rig_clock import TOLERANCE_S
 from ..plans.goal import NEARLY
@@ -24,9 +26,16 @@ class StandingGuesses:
     """The guesses that were noted on the way, and those that the present state involves."""
 
     def __init__(
-        self, spec: Spec, roster: Roster, ledger: Ledger, guesses: Guesses, rules: PlanRules[Any]
+        self,
+        spec: Spec,
+        roster: Roster,
+        ledger: Ledger,
+        guesses: Guesses,
+        rules: PlanRules[Any],
+        clock: SteadyClock,
     ) -> None:
         self._required_life = rules.required_life
+        self._shortfalls = Shortfalls(spec, clock, roster, ledger, guesses)
         self._wears = spec.replacement and rules.curved_over is not None
         self._spec, self._roster, self._ledger, self._guesses = spec, roster, ledger, guesses
 
@@ -42,6 +51,7 @@ class StandingGuesses:
             *self.unreported(behind, moment),
             *self._skewed_clocks(),
             *self._hasty_gains(),
+            *self._shortfalls.all(),
         ]
 
     def unreported(self, stations: list[Station], moment: int) -> Iterator[Guess]:
@@ -52,7 +62,8 @@ class StandingGuesses:
         for station in stations:
             track = tracks.get(station.index)
             lost = (moment - track.end) * self._ledger.pace_of(station) if track else longest
-            if self._spec.max_rate is None:  # Nothing says how fast it runs, but the others.
+            # Its pace may be unknown, and its last reading older than it seemed.
+            if self._spec.max_rate is None or self._guesses.version >= 3:
                 lost = max(lost, longest - station.account.units.hours)
             if station.status == "doubt":
                 text = "has a counter in doubt, and its hours are left out"

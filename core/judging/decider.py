@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..counting.guesses import Guess, Guesses
+from ..counting.guesses import IRREGULAR, Guess, Guesses
 from ..counting.ledger import Ledger
 from ..counting.path import Mark
 from ..counting.roster import Roster
@@ -54,7 +54,7 @@ class Decider:
         self._goal, self._clock, self._roster, self._guesses = goal, log.clock, roster, guesses
         self._ledger, self._path = ledger, ledger.path
         self._events = VerdictEvents(log, spec.unit, rules, ledger.state)
-        self.standing = StandingGuesses(spec, roster, ledger, guesses, rules)
+        self.standing = StandingGuesses(spec, roster, ledger, guesses, rules, log.clock)
 
     def decide(self, verdict: Ending, reason: Reason, crossing: Crossing | None = None) -> None:
         """At the crossing, or else with the totals as they are."""
@@ -129,16 +129,25 @@ class Decider:
         assert rests_at is not None
         guesses = self.standing.at(mark.moment if mark else self._path.cursor or 0)
         if among is not None:
-            among = [guess for guess in guesses if any(guess is new for new in among)]
+            irregular = {(IRREGULAR, new.station) for new in among}
+            among = [
+                guess
+                for guess in guesses
+                if (guess.code, guess.station) in irregular - self._told(made)
+                or any(guess is new for new in among)
+            ]
         blamed = self.rejudging(*rests_at, mark).rests_on(guesses, among)
         return caveats_of(blamed, rests_at[0] or made.verdict, self._spec.unit)
+
+    def _told(self, made: Decision) -> set[tuple[str, str | None]]:
+        return {(caveat.code, caveat.station) for caveat in made.caveats}.union(self.state.cleared)
 
     def add_late_caveats(self) -> None:
         state, news, self._guesses.news = self.state, self._guesses.news, []
         made = state.decision
         if not (made and state.rests_at):
             return
-        told = {(caveat.code, caveat.station) for caveat in made.caveats}.union(state.cleared)
+        told = self._told(made)
         news = [guess for guess in news if (guess.code, guess.station) not in told]
         news = [guess for guess in news if guess.score < state.rests_at[1] or guess.false_failures]
         found = self._caveats(made, news) if news else []

@@ -1,6 +1,6 @@
 """All that is known of one station's counters, and how a flag becomes a count."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..inputs import Reading
 from ..snapshot import stored
@@ -8,6 +8,7 @@ from .limits import MeterLimits, MeterSample
 from .meter import Meter
 from .rig_clock import RigClock
 from .totals import Totals
+from .usual import Usual
 
 
 @stored("counters")
@@ -40,6 +41,8 @@ class Counters:
     first_hours: float | None = None
     # The `failed_at` of its newest counted failure, or else of its first reading.
     failed_at: float | None = None
+    # The time between the readings of a rig that sends flags, until its hours show a usual step.
+    interval: Usual = field(default_factory=Usual)
 
     def in_doubt_for(self, seconds: float) -> bool:
         return bool(self.meter and self.meter.doubt and self.meter.doubt.has_lasted(seconds))

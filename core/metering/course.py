@@ -32,7 +32,8 @@ class Course:
     """A meter's gains and failures in all, its steps, and its newest gaps and rises.
 
     `first` has the moment and the `run` before its first step, and `moved` is its newest. A rise
-    has the hours between which the count rose, and the counts before and after.
+    has the hours between which the count rose, and the counts before and after. It was seen
+    to stand still for the time `idle`.
     """
 
     run: float = 0.0
@@ -40,6 +41,7 @@ class Course:
     first: tuple[int, float] | None = None
     moved: int = 0
     longest: float = 0.0
+    idle: int = 0
     step: Usual = field(default_factory=Usual)
     gaps: list[Gap] = field(default_factory=list[Gap])
     rises: list[tuple[float, float, int, int]] = field(
@@ -70,6 +72,10 @@ class Course:
 
     def gap_around(self, hours: float) -> Gap | None:
         return next((gap for gap in self.gaps if gap.low < hours < gap.high), None)
+
+    def count_at(self, hours: float) -> int:
+        """The least that the failure count has shown at these hours, as far as it is remembered."""
+        return next((count for _, high, _, count in reversed(self.rises) if high < hours), 0)
 
     def repeats_a_rise(self, low: float, sample: MeterSample) -> bool:
         """Whether the count came to this value between these hours before, or the flag at them."""

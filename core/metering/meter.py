@@ -189,6 +189,8 @@ class Meter:
         if rise and self.former and course.repeats_a_rise(level.hours, sample):
             jump = Jump(level.moment, 0.0, missing_failures=rise, is_new=False)
             return [self._believe(sample, gain, 0, limits)._replace(jump=jump)]
+        if not gain and limits.version >= 3:
+            course.idle += sample.moment - level.moment
         if self.before and (gain or not limits.own_pace):
             self.confirm()
         # A step like the one before is never hasty.
@@ -202,7 +204,7 @@ class Meter:
             course.moved = sample.moment
         if sure < gain:
             *steps, last = self._believe_hasty(sample, gain, 0.0 if rise else sure, rise, limits)
-            return [*steps, last._replace(early=early)]
+            return [*steps, last._replace(early=early, after_gap=after_gap and limits.version >= 3)]
         if habit > course.longest:
             course.longest = habit
         step = self._believe(sample, gain, rise, limits)
@@ -357,6 +359,8 @@ class Meter:
         ends = limits.stops and last.failures > level.failures  # Then later gains do not count.
         proving = (last.moment - first.moment, 0.0 if ends else sum(doubt.gains(limits)))
         since = (self.before or level).moment
+        if limits.version >= 3:
+            since = min(since, self.course.moved)  # It may have been frozen, and not idle.
         return Jump(since, step, extra, missing, 0 if counts_on else rise, proving=proving)
 
     def _falls_into_last_step(self, sample: MeterSample) -> bool:

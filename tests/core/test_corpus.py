@@ -1,7 +1,8 @@
-"""Seeded inputs, with the events and states that the release of format 1 (db16455) gave.
+"""Seeded inputs, with the events and states that each earlier version of the rules gave.
 
-Half the cases are simulated rigs with faults, and half are any inputs at all. Never write the
-corpus anew: it is what lets `verify` compute an old record again.
+Version 1 is from db16455. Half its cases are simulated rigs with faults, and half are any inputs at
+all. Version 2 is from 061818d, and has lots of benchmarks/verdicts.py, among them those that it got
+wrong. Never write a corpus anew: it is what lets `verify` compute an old record again.
 """
 
 import json
@@ -16,11 +17,11 @@ from waldwatch.core.machine import Machine
 from waldwatch.core.spec import Spec
 from waldwatch.journal.rows import decode
 
-CORPUS = Path(__file__).parents[1] / "fixtures" / "corpus-1.jsonl.xz"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
-def check(case, *, restoring):
-    machine = Machine(Spec.from_json(case["spec"]), rules=1)
+def check(case, rules, *, restoring):
+    machine = Machine(Spec.from_json(case["spec"]), rules=rules)
     for number, step in enumerate(case["steps"]):
         place = f"seed {case['seed']}, input {number}"
         try:
@@ -36,9 +37,10 @@ def check(case, *, restoring):
 
 
 @pytest.mark.parametrize("restoring", [False, True], ids=["straight", "from old snapshots"])
-def test_the_same_inputs_give_the_same_events_and_states(restoring):
-    with lzma.open(CORPUS, "rt") as lines:
+@pytest.mark.parametrize(("rules", "count"), [(1, 200), (2, 100)])
+def test_the_same_inputs_give_the_same_events_and_states(rules, count, restoring):
+    with lzma.open(FIXTURES / f"corpus-{rules}.jsonl.xz", "rt") as lines:
         cases = [json.loads(line) for line in lines]
-    assert len(cases) == 200
+    assert len(cases) == count
     for case in cases:
-        check(case, restoring=restoring)
+        check(case, rules, restoring=restoring)

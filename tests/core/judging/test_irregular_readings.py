@@ -1,0 +1,113 @@
+"""Faults that hide one another give a caveat, and an uneven pace gives none.
+
+The worked plan accepts at 1464.8, 2389.0 and 3313.2 h with 0, 1 and 2 failures. It rejects a second
+failure up to 383.6 h, and a third up to 1307.8 h.
+"""
+
+import random
+
+import pytest
+
+from support.machines import Driven
+
+CYCLES = {"unit": "cycles", "hours_per_unit": None, "max_rate": None, "own_pace": True}
+
+
+def bench(**settings):
+    return Driven(restarting=True, stale_after_s=1e9, **settings)
+
+
+def play(test, readings):
+    """Each is the clock hour, the counter, the count, and perhaps `failed_at`."""
+    for hour, hours, count, *at in readings:
+        test.send(hour, "a", hours, count, failed_at=at[0] if at else None)
+    return test
+
+
+def steadily(first, last, count, behind=0):
+    return [(hour, hour - behind, count) for hour in range(first, last + 1, 100)]
+
+
+def outcome(test):
+    return test.decision[0], [caveat.code for caveat in test.state.decision.caveats]
+
+
+def test_a_second_spike_does_not_bear_out_the_first():
+    test = play(bench(**CYCLES), [(0, 0, 0), (100, 50_100, 0), (200, 4_294_967, 0)])
+    assert outcome(test) == ("accept", ["irregular_readings"])
+
+
+def test_a_count_that_stays_at_one_while_the_hours_restart_may_hide_a_second_failure():
+    # With a second failure, 2400 h are no accept.
+    before = [(0, 0, 0), (100, 100, 1, 50), *steadily(200, 500, 1)]
+    test = play(bench(), before + steadily(600, 2400, 1, behind=500))
+    assert outcome(test) == ("accept", ["irregular_readings"])
+    assert "act `fail`" in test.state.decision.caveats[0].message
+
+
+def test_a_mere_glitch_of_the_hours_hides_no_failure():
+    before = [(0, 0, 0), (100, 100, 1, 50), *steadily(200, 500, 1), (600, 0, 1)]
+    assert outcome(play(bench(), before + steadily(700, 2400, 1))) == ("accept", [])
+
+
+def test_a_count_that_dips_as_the_hours_jump_may_have_shown_no_new_failure():
+    # The third failure at 1000 h rejects. If the count only dipped, it is the second.
+    before = [(0, 0, 0), (100, 100, 1, 50), *steadily(200, 500, 1), (600, 350, 0)]
+    test = play(bench(), [*before, *steadily(700, 900, 1, behind=250), (1000, 750, 2, 750)])
+    assert outcome(test) == ("reject", ["irregular_readings"])
+    assert "act `discount`" in test.state.decision.caveats[0].message
+
+
+def test_a_meter_that_falls_back_while_its_count_is_in_doubt_has_lost_hours():
+    # By the clock, the second failure comes at 400 h, which is past the reject line.
+    readings = [(0, 0, 0), (100, 100, 1, 50), (200, 200, 1), (300, 300, 255), (400, 250, 2, 250)]
+    assert outcome(play(bench(), readings)) == ("reject", ["irregular_readings"])
+
+
+@pytest.mark.parametrize(("late_hours", "caveats"), [(120, []), (290, ["irregular_readings"])])
+def test_a_late_reading_can_show_that_a_meter_fell_back_unseen(late_hours, caveats):
+    # It showed 290 h before it showed 200 h, so it may have run all the 600 h.
+    test = play(bench(clock="rig"), [(hour, hour, 0) for hour in range(0, 100, 20)])
+    play(test, [(100, 100, 1, 90), *((hour, hour - 250, 1) for hour in range(450, 551, 20))])
+    test.send(290, "a", late_hours, 1, arrives=560)
+    assert outcome(play(test, [(600, 350, 2, 350)])) == ("reject", caveats)
+
+
+def test_a_gap_may_hide_a_flag_for_each_reading_that_it_lacks():
+    # 2400 h accept with one failure, but not with two.
+    test = bench()
+    for hour in [0, 25, 50, 75, 100, 2400]:
+        test.send(hour, "a", hour, None, failed=False)
+    assert outcome(test) == ("accept", ["missed_failure"])
+
+
+def test_a_failure_that_is_told_long_after_its_meter_stopped_came_before_the_accept():
+    # At b's failure there were 600 h, and the accept with no failure needs 1464.8.
+    test = bench(stations=2, replacement=False)
+    for hour in range(0, 1300, 100):
+        test.send(hour, "a", hour).send(hour, "b", min(hour, 300))
+    assert outcome(test) == ("accept", [])
+    assert outcome(test.send(1300, "b", 300, 1, failed_at=300)) == ("accept", ["late_failure"])
+
+
+PACES = {
+    "any speed": lambda rng, step: rng.uniform(0.05, 1),
+    "two speeds": lambda rng, step: 0.5 if step % 10 < 6 else 1,
+    "shifts": lambda rng, step: float(step % 6 < 3),
+    "a late start": lambda rng, step: float(step > 3),
+}
+
+
+@pytest.mark.parametrize("settings", [{}, CYCLES], ids=["hours", "cycles"])
+@pytest.mark.parametrize("pace", PACES)
+def test_a_sound_rig_with_an_uneven_pace_has_no_caveat(pace, settings):
+    for seed in range(15):
+        rng, test = random.Random(seed), Driven(stale_after_s=1e9, **settings)
+        hours, failures, step = 0.0, [], 0
+        while not test.decision:
+            test.send(20 * step, "a", hours, len(failures), failed_at=max(failures, default=None))
+            gain, step = 20 * PACES[pace](rng, step), step + 1
+            if rng.random() < gain / 900:
+                failures.append(hours + gain * rng.uniform(0.1, 0.9))
+            hours += gain
+        assert outcome(test)[1] == [], seed
