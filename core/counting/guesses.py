@@ -127,6 +127,8 @@ class Guesses:
         own = (f.number for f in reversed(self._failures) if f.station == station.name)
         last = tuple(islice(own, max(false, earlier)))
         score = self._path.least_value_at(since, sure=self.version >= 3)
+        if self.version >= 3:  # A negative amount would cancel another guess's.
+            lost, extra = max(0.0, lost), max(0.0, extra)
         if self.is_past_verdict(station, extra):
             score = max(score, math.nextafter(self._state.score, math.inf))
         return Guess(

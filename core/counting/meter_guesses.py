@@ -94,9 +94,7 @@ class MeterGuesses:
             lost = _could_run(station, stood, limits) or (math.inf if limits.own_pace else 0.0)
             lost = at - sample.hours if at else lost if is_long else 0.0
             text = "had a failure after its hours were last seen to rise"
-            since = None
-            if limits.version >= 3:
-                since, lost = moved, max(0.0, lost)
+            since = moved if limits.version >= 3 else None
             guess = self._guesses.about(station, "failure_place", text, since, lost=lost)
             self._guesses.add(replace(guess, until=sample.moment) if self._only_sums else guess)
         elif is_long and limits.version >= 3:
@@ -106,7 +104,7 @@ class MeterGuesses:
     def of_dating(self, station: Station, sooner: int, since: int, limits: MeterLimits) -> None:
         """A failure was booked `sooner` than it arrived, by hours that are irregular."""
         text = "had a failure among irregular readings, whose hours may not show when it came"
-        lost = _could_run(station, max(0, sooner), limits)
+        lost = _could_run(station, sooner, limits)
         guess = self._guesses.about(station, "backlog", text, since, lost=lost)
         self._guesses.add(replace(guess, units=self._spec.stations))
 

@@ -17,6 +17,9 @@ from .walk import columns, walk
 # A limit further than this from the estimate, in its logarithm, is taken for none.
 _FAR = 300.0
 
+# With less, the search for a limit would leave the range of floats.
+_NO_EXPOSURE = 1e-200
+
 
 def running_limits(
     exposure: float, failures: int, confidence: float = 0.9, *, model: Model = CONSTANT_RATE
@@ -50,7 +53,7 @@ def anytime_limits(plan: Plan, exposure: float, failures: int, confidence: float
     1 − confidence. The limits enclose the MTBFs at which it is below that now (Robbins, 1970).
     """
     model, miss = plan.model, 2 * _tail(confidence)
-    if exposure <= 0 or exposure < failures * model.step:
+    if exposure <= _NO_EXPOSURE or exposure < failures * model.step:
         return Limits(None, None, confidence, exact=True)
     prior = model.break_even(plan.upper_mtbf, plan.lower_mtbf)
     floor = model.log_mixture(prior, exposure, failures) + math.log(miss)
@@ -88,7 +91,7 @@ def exact_limits(
         return Limits(lower, upper, confidence, exact=True)
     if verdict != "reject":
         raise InputError(f"exact limits need the verdict accept or reject, not {verdict}")
-    if exposure <= 1e-200:
+    if exposure <= _NO_EXPOSURE:
         return Limits(None, None, confidence, exact=True)
     end = model.round_up(min(exposure, longest_exposure(plan)))
 

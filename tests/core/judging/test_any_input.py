@@ -151,3 +151,12 @@ def check(seed):
 def test_any_inputs(block):
     for seed in range(block * 60, block * 60 + 60):
         check(seed)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [458, 1584, 3489],
+    ids=["the least exposure of all", "a guess of negative hours", "silent stations in one order"],
+)
+def test_inputs_that_are_too_rare_for_those_blocks(seed):
+    check(seed)
