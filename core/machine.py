@@ -210,9 +210,6 @@ class Machine:
             self._give_up_on(parts.roster.lose(given.stations))
 
     def _give_up_on(self, silent: list[Station]) -> None:
-        if self.rules >= 3:
-            # Those that fell silent together come in another order after a restart.
-            silent = sorted(silent, key=lambda station: station.index)
         self._parts.counter.go_blind(silent)
         self._parts.meters.stop_waiting(silent)
 

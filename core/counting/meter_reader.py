@@ -120,6 +120,8 @@ class MeterReader:
 
     def stop_waiting(self, stations: list[Station]) -> None:
         """No further reading of these stations will settle anything for now."""
+        if self._guesses.version >= 3:  # Their order may be another after a restart.
+            stations = sorted(stations, key=lambda station: station.index)
         for station in stations:
             self._guesses.stop_waiting("count_fell", station.name)
             self._guesses.stop_waiting("readings_lost", station.name)

@@ -155,8 +155,13 @@ def test_any_inputs(block):
 
 @pytest.mark.parametrize(
     "seed",
-    [458, 1584, 3489],
-    ids=["the least exposure of all", "a guess of negative hours", "silent stations in one order"],
+    [458, 1584, 3489, 7459],
+    ids=[
+        "the least exposure of all",
+        "a guess of negative hours",
+        "silent together",
+        "hasty together",
+    ],
 )
 def test_inputs_that_are_too_rare_for_those_blocks(seed):
     check(seed)
