@@ -2,7 +2,8 @@
 
 A class marked `@stored("station")` is written as the record of that name. In a record, `key` is
 stored from the attribute of the same name, `key=attribute` from another one, and `+attribute`
-puts that part's own keys here. A NamedTuple is stored as a list, in the order given.
+puts that part's own keys here. A NamedTuple, or a class marked `as_list`, is stored as a list, in
+the order given.
 
 A released key never changes or goes. A new one comes last, and its attribute has a default.
 """

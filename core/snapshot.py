@@ -18,18 +18,21 @@ _Builder = Callable[[Any], Any]
 _SLICE = 100
 
 RECORD_NAMES: dict[Any, str] = {}
+_LISTS: set[Any] = set()
 
 
-def stored(name: str) -> Callable[[type[T]], type[T]]:
-    """Mark a dataclass or a NamedTuple as the record `name`, which must have all its fields."""
+def stored(name: str, *, as_list: bool = False) -> Callable[[type[T]], type[T]]:
+    """Mark a dataclass or a NamedTuple as the record `name`, which must have all its fields.
+
+    A NamedTuple is always stored `as_list`, with its values in order and no keys.
+    """
 
     def register(kind: Any) -> Any:
         declared = [attribute for _, attribute in _layout(name)]
-        if hasattr(kind, "_fields"):
-            agrees = declared == list(kind._fields)
-        else:
-            agrees = set(declared) == {field.name for field in fields(kind)}
-        if not agrees:
+        own = list(kind._fields) if hasattr(kind, "_fields") else [f.name for f in fields(kind)]
+        if as_list or hasattr(kind, "_fields"):
+            _LISTS.add(kind)
+        if declared != own if kind in _LISTS else set(declared) != set(own):
             raise TypeError(f"{kind.__name__} differs from the record {name!r} in core/format.py")
         RECORD_NAMES[kind] = name
         return kind
@@ -44,7 +47,7 @@ def dump(value: object) -> str:
 def dump_in_pieces(value: Any) -> Iterator[str]:
     """The text of `dump`, with long lists and dicts cut into slices."""
     kind = value.__class__
-    if kind in RECORD_NAMES and not hasattr(kind, "_fields"):
+    if kind in RECORD_NAMES and kind not in _LISTS:
         for place, (key, item) in enumerate(_reader(kind)(value).items()):
             yield f'{"," if place else "{"}"{key}":'
             yield from dump_in_pieces(item)
@@ -91,6 +94,8 @@ def _getters(kind: Any) -> dict[str, str]:
 def _reader(kind: Any) -> _Builder:
     if kind is deque:
         return list
+    if kind in _LISTS:
+        return attrgetter(*_getters(kind).values())
     keys = tuple(_getters(kind))
     values = attrgetter(*_getters(kind).values(), "__class__")  # One name alone gives no tuple.
     return lambda value: dict(zip(keys, values(value), strict=False))
@@ -108,7 +113,7 @@ def _same(value: Any) -> Any:
 def _builder(kind: Any) -> _Builder:
     origin, arguments = get_origin(kind), get_args(kind)
     if kind in RECORD_NAMES:
-        return _tuple_builder(kind) if hasattr(kind, "_fields") else _record_builder(kind)
+        return _tuple_builder(kind) if kind in _LISTS else _record_builder(kind)
     if origin in (Union, UnionType):
         return _union_builder([member for member in arguments if member is not NoneType])
     if origin in (list, deque) or (origin is tuple and arguments[-1] is ...):

@@ -1,7 +1,7 @@
 """Takes the readings of a message to their stations: as they are, paired, summed or typed."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..errors import InputError
 from ..event_log import EventLog
@@ -12,7 +12,6 @@ from ..metering.totals import Loss, Totals
 from ..snapshot import stored
 from ..spec import Spec
 from ..text import number
-from ..tuples import make
 from .guesses import Guess, Guesses
 from .ledger import Ledger
 from .meter_reader import MeterReader
@@ -21,6 +20,7 @@ from .station import Station
 
 # So many stations show how a bench reports.
 _SAMPLED = 100
+_NOTHING = Reading(None, None, None)
 
 
 @stored("reading counter")
@@ -73,20 +73,27 @@ class ReadingCounter:
         if clock == "history":
             known = (self._roster.find(reading.station) for reading in readings)
             self._meters.sampler.begin_history(station.counters for station in known if station)
+        # One serves all readings. Whoever keeps it must make a copy.
+        arrived, typed = Arrived(_NOTHING, now, at, moment, clock, retained), entered_by is not None
         for reading in readings:
             try:
-                station = self._hear(reading, message)
-                if station is None:
-                    continue
-                arrived = make(Arrived, (reading, now, at, moment, clock, retained))
-                if entered_by is not None:
+                arrived.reading = reading
+                if reading.hours is None or retained or not reading.valid:
+                    station = self._hear_unusual(reading, message)
+                    if station is None:
+                        continue
+                else:
+                    name = reading.station
+                    station = self._roster.by_name.get(name) or self.station(name)
+                    self._roster.hear(station, typed)
+                if typed:
                     self._read_typed(station, arrived)
                 elif increments or reading.running is not None or station.counters.totals:
                     self._sum(station, arrived, message)
                 elif pair_within_s is None:
                     self._meters.read(station, arrived)
                 else:
-                    self._pair(station, arrived, pair_within_s)
+                    self._pair(station, replace(arrived), pair_within_s)
             except InputError as error:
                 refusals.append(str(error))
         self.state.updated_at = at
@@ -141,7 +148,7 @@ class ReadingCounter:
             elif station.index not in self._ledger.path.tracks:
                 self._ledger.begin(station, meter.level)
 
-    def _hear(self, reading: Reading, message: Message) -> Station | None:
+    def _hear_unusual(self, reading: Reading, message: Message) -> Station | None:
         """Note the sign of life and any temperature. The station, if there is more to count."""
         name, hours, failures, _, _, temp_c, flag, running, valid = reading
         bare = hours is None and failures is None and flag is None and running is None
@@ -186,7 +193,7 @@ class ReadingCounter:
                     f"{number(new, 12)}: correct the earlier entry if that was wrong"
                 )
         moment = arrived.moment if reading.time is None else round(reading.time * SECOND)
-        self._meters.read(station, arrived._replace(moment=moment, clock="none"), typed=True)
+        self._meters.read(station, replace(arrived, moment=moment, clock="none"), typed=True)
 
     def _sum(self, station: Station, arrived: Arrived, message: Message) -> None:
         """Turn gains, or running time, into counters."""
@@ -215,7 +222,7 @@ class ReadingCounter:
                 reading, loss = totals.add_running(reading, time, pace * SECOND)
         if reading and (reading.hours, reading.failures, reading.failed) != (None, None, None):
             within_s = message.pair_within_s if has_meter or message.increments else None
-            self._pair(station, arrived._replace(reading=reading), within_s)
+            self._pair(station, replace(arrived, reading=reading), within_s)
         if counters.totals and (counted or (loss and loss.late_s)):
             self._note_loss_of(station, counters.totals, loss, since, pace)
 

@@ -114,7 +114,8 @@ class Ledger:
 
         `temp_c` is needed where the acceleration is measured.
         """
-        account, (sample, gain, failures, _, jump, _) = station.account, step
+        account, sample = station.account, step.sample
+        gain, failures, jump = step.gain, step.failures, step.jump
         since, account.counted_until = account.counted_until, sample.arrival
         if account.failed_by_hand or account.hours_by_hand:
             gain, failures = account.beyond_hand(gain, failures)

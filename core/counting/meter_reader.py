@@ -77,9 +77,11 @@ class MeterReader:
     def read(self, station: Station, arrived: Arrived, *, typed: bool = False) -> None:
         counters, reading = station.counters, arrived.reading
         limits = self._limits["typed" if typed else arrived.clock][station.name is None]
-        tells = reading.failures is not None or reading.failed is not None
-        if tells:
-            self._note_failure_value(station, arrived)
+        has_count = reading.failures is not None
+        if tells := has_count or reading.failed is not None:
+            counters.sends_flags = not has_count
+            if counters.sends_flags or counters.vouched or counters.failures is None:
+                self._note_failure_value(station, arrived)
         if sample := self.sampler.sample(station.name, counters, arrived, limits):
             self._take(station, sample, limits, arrived.clock)
         elif counters.meter and reading.hours and limits.version >= 3 and not arrived.retained:
@@ -182,8 +184,8 @@ class MeterReader:
         return lacks_it
 
     def _note_failure_value(self, station: Station, arrived: Arrived) -> None:
+        """A flag, or a station's first count."""
         counters, reading = station.counters, arrived.reading
-        counters.sends_flags = reading.failures is None
         if reading.failures is None:
             if reading.failed:
                 self._count_if_late(station, arrived)
@@ -196,7 +198,7 @@ class MeterReader:
         """A lifetime count that comes long after the hours may have been sent for a failure."""
         counters = station.counters
         if counters.meter:
-            counters.meter.level = counters.meter.level._replace(failures=count)
+            counters.meter.level = replace(counters.meter.level, failures=count)
         counters.first_failures = count
         if count and not retained:
             text = (
@@ -268,21 +270,21 @@ class MeterReader:
         if first and (steps or station.index in self._ledger.path.tracks):
             self._ledger.begin(station, level)
         for step in steps:
-            taken, gain, rise, after_gap, jump, early = step
-            if gain < 0:
+            taken, gain = step.sample, step.gain
+            if gain < 0.0:
                 self._take_back(station, step, limits)
                 continue
             hours = taken.hours
-            may_be_new = 0 < level.hours < hours <= limits.rate * (taken.moment - level.moment)
-            if after_gap or may_be_new or taken.flag or taken.failed_at != level.failed_at:
+            may_be_new = 0.0 < level.hours < hours <= limits.rate * (taken.moment - level.moment)
+            if step.after_gap or may_be_new or taken.flag or taken.failed_at != level.failed_at:
                 self._note.of_step(station, level, step, limits)
             temp_c = self._temperature(station, taken) if self._measures else None
             hasty = meter.before is not None and step is steps[-1]
-            if rise or early or limits.own_pace or gain > limits.slack:
+            if step.failures or step.early or limits.own_pace or gain > limits.slack:
                 self._count_with_care(station, level, step, limits, temp_c, hasty)
             else:
                 self._ledger.count(station, step, limits, temp_c, hasty)
-            if jump:
+            if step.jump:
                 self._note.of_jump(station, level, step, limits)
             level = taken
         if station.index in self._auditor.audits:
@@ -301,7 +303,7 @@ class MeterReader:
         sample, counters, account = step.sample, station.counters, station.account
         if step.failures and self._guesses.enabled:
             if sample.failed_at == counters.failed_at:  # It is left over from the last failure.
-                step = step._replace(sample=sample._replace(failed_at=None))
+                step = replace(step, sample=replace(sample, failed_at=None))
             else:
                 counters.failed_at = sample.failed_at or counters.failed_at
         track = self._ledger.path.tracks.get(station.index)
@@ -325,7 +327,7 @@ class MeterReader:
 
     def _take_back(self, station: Station, step: Step, limits: MeterLimits) -> None:
         spike, gain = step.sample, -step.gain
-        previous = spike._replace(hours=spike.hours - gain, moment=spike.moment - 1)
+        previous = replace(spike, hours=spike.hours - gain, moment=spike.moment - 1)
         doubt = Doubt(previous, spike, "hours", 0.0, [], quiet=False, outcome="glitch")
         self._announce(station, doubt, limits)
         text = f"showed {number(spike.hours, 9)} {self._spec.unit}, which its next reading denies"

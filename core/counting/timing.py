@@ -65,10 +65,10 @@ def backlog_moment(
     While the station's interval is unknown, a wait is long if there was an `outage` in it.
     """
     waited_s = sample.arrival - since
-    if not account.lagging and account.interval_s / 4 < waited_s <= 2 * account.interval_s:
+    if not account.lagging and account.interval_s / 4.0 < waited_s <= 2.0 * account.interval_s:
         account.interval_s = waited_s
         return sample
-    took = gain / min(account.pace or pace, pace)
+    took = gain / (account.pace if account.pace and account.pace < pace else pace)
     if account.lagging:
         in_burst = waited_s * SECOND < max(took, account.interval_s * SECOND) / 2
         # A second outage may cut the backlog. Two long waits in a row are a slower station.
@@ -83,7 +83,7 @@ def backlog_moment(
             account.interval_s = took / SECOND
     account.lagging = lagging
     if lagging:
-        return sample._replace(moment=min(sample.moment, start + round(took)))
+        return sample.moved_to(min(sample.moment, start + round(took)))
     if waited_s > account.interval_s / 4:
         account.interval_s = min(waited_s, 2 * account.interval_s or waited_s)
     elif 0 < took < 2 * waited_s * SECOND:  # It is live, so the interval may stem from an outage.

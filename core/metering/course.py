@@ -53,7 +53,7 @@ class Course:
         if rise:
             entry = (level.hours, sample.hours, level.failures, sample.failures)
             self.rises[:] = [*self.rises[1 - 2 * _REMEMBERED :], entry]
-        if gain <= 0:
+        if gain <= 0.0:
             return False
         if self.first is None:
             self.first = (level.moment, self.run)

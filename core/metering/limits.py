@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 from ..snapshot import stored
 from ..spec import Spec
@@ -25,11 +25,13 @@ _PERIOD = 900 * SECOND
 _GAP = 60 * SECOND
 
 
-@stored("sample")
-class MeterSample(NamedTuple):
+@stored("sample", as_list=True)
+@dataclass(slots=True, unsafe_hash=True)
+class MeterSample:
     """A reading with both its counters, its moment, and its arrival on the test's steady clock.
 
-    It is `fresh` if the rig's clock shows that it is no repeat.
+    It is `fresh` if the rig's clock shows that it is no repeat. It is never changed; a frozen
+    class or a NamedTuple would only be slower.
     """
 
     moment: int
@@ -40,6 +42,11 @@ class MeterSample(NamedTuple):
     temp_c: float | None = None
     fresh: bool = False
     flag: bool = False
+
+    def moved_to(self, moment: int) -> "MeterSample":
+        """`replace` would take ten times as long, for each reading of a backlog."""
+        rest = (self.hours, self.failures, self.failed_at, self.temp_c, self.fresh, self.flag)
+        return MeterSample(moment, self.arrival, *rest)
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,9 +115,9 @@ class MeterLimits:
     def gain(self, old: float, new: float, allowed: float) -> float | None:
         """What the life counter gained from `old` to `new`, or None if that is implausible."""
         gain = new - old
-        if gain < 0 and self.wrap and 0 <= gain + self.wrap < self.wrap / 2:
+        if gain < 0.0 and self.wrap and 0 <= gain + self.wrap < self.wrap / 2:
             gain += self.wrap
-        return gain if 0 <= gain <= allowed else None
+        return gain if 0.0 <= gain <= allowed else None
 
     def rise(self, old: int, new: int) -> int:
         """The failures from `old` to `new`; negative if the count fell."""

@@ -17,12 +17,11 @@ Invariants: counted hours never outrun the clock, and no implausible reading cou
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..inputs import Reading
 from ..snapshot import stored
-from ..tuples import make
 from ..warnings import Outcome
 from .course import HASTY, JUMP, Course
 from .doubt import Doubt, is_news
@@ -47,7 +46,8 @@ class Jump(NamedTuple):
     proving: tuple[int, float] = (0, 0.0)
 
 
-class Step(NamedTuple):
+@dataclass(slots=True)
+class Step:
     """What is counted for the time up to a sample. A negative gain takes a hasty one back.
 
     An `early` gain was probably run before that time.
@@ -188,7 +188,7 @@ class Meter:
             return [self._believe(sample, gain, rise, limits)]
         if rise and self.former and course.repeats_a_rise(level.hours, sample):
             jump = Jump(level.moment, 0.0, missing_failures=rise, is_new=False)
-            return [self._believe(sample, gain, 0, limits)._replace(jump=jump)]
+            return [replace(self._believe(sample, gain, 0, limits), jump=jump)]
         if not gain and limits.version >= 3:
             course.idle += sample.moment - level.moment
         if self.before and (gain or not limits.own_pace):
@@ -204,12 +204,13 @@ class Meter:
             course.moved = sample.moment
         if sure < gain:
             *steps, last = self._believe_hasty(sample, gain, 0.0 if rise else sure, rise, limits)
-            return [*steps, last._replace(early=early, after_gap=after_gap and limits.version >= 3)]
+            return [*steps, replace(last, early=early, after_gap=after_gap and limits.version >= 3)]
         if habit > course.longest:
             course.longest = habit
         step = self._believe(sample, gain, rise, limits)
-        after_gap = after_gap and (sample.fresh or limits.rate < math.inf or limits.own_pace)
-        return [step._replace(after_gap=after_gap, early=early) if after_gap or early else step]
+        step.after_gap = after_gap and (sample.fresh or limits.rate < math.inf or limits.own_pace)
+        step.early = early
+        return [step]
 
     def _sure_part(self, sample: MeterSample, gain: float, limits: MeterLimits) -> float:
         if self.history or limits.own_pace:
@@ -223,7 +224,7 @@ class Meter:
         """The part that is not `sure` is a step of its own, which can be taken back."""
         steps: list[Step] = []
         if sure and sample.moment - 1 > self.level.moment:
-            part = sample._replace(hours=self.level.hours + sure, moment=sample.moment - 1)
+            part = replace(sample, hours=self.level.hours + sure, moment=sample.moment - 1)
             steps.append(self._believe(part, sure, 0, limits))
             gain -= sure
         self.before, self.course.moved = self.level, sample.moment
@@ -250,7 +251,7 @@ class Meter:
         if limits.own_pace and not (may_have_run or course.longest):
             may_have_run = min(gained, HASTY * (sample.hours - before.hours))
         if denied:  # A failure that came with the gain stays counted.
-            self.level = level._replace(hours=before.hours, moment=before.moment)
+            self.level = replace(level, hours=before.hours, moment=before.moment)
             self.history[-1] = before.hours
         back = Step(level, -gained, 0, jump=Jump(before.moment, may_have_run))
         return [back, *self.read(sample, limits)]
@@ -271,7 +272,7 @@ class Meter:
                 forgotten = history.popleft()
                 if self.lowest is None:
                     self.lowest = forgotten
-        return make(Step, (sample, gain, rise, False, None, False))
+        return Step(sample, gain, rise)
 
     def _close(self, outcome: Outcome) -> None:
         if self.doubt:
@@ -331,7 +332,7 @@ class Meter:
         course.gaps.clear()
         unseen = limits.top_rate * (first.moment - level.moment) if limits.rate < math.inf else gain
         step = self._believe(first, max(0.0, gain), max(0, rise), limits)
-        return step._replace(jump=jump, after_gap=0 < GAP * course.step.value < unseen)
+        return replace(step, jump=jump, after_gap=0 < GAP * course.step.value < unseen)
 
     def _return_to_former(self, sample: MeterSample, limits: MeterLimits) -> Jump | None:
         if self.former is None or self.former[0].hours < self.level.hours:

@@ -5,9 +5,8 @@ hours wait for the next failure value, and a changed failure value waits for the
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from heapq import heappop, heappush
-from typing import NamedTuple
 
 from ..inputs import Clock, Reading
 from ..snapshot import stored
@@ -15,8 +14,9 @@ from ..snapshot import stored
 _MOST_WAITING = 64
 
 
-@stored("arrived")
-class Arrived(NamedTuple):
+@stored("arrived", as_list=True)
+@dataclass(slots=True)
+class Arrived:
     """A reading with its circumstances: the steady clock, the host's clock and its moment."""
 
     reading: Reading
@@ -107,4 +107,4 @@ def _merge(failure: Arrived, hours: Arrived) -> Arrived:
     reading = hours.reading._replace(
         failures=part.failures, failed=part.failed, failed_at=part.failed_at
     )
-    return hours._replace(reading=reading)
+    return replace(hours, reading=reading)

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..event_log import EventLog
 from ..inputs import Clock
 from ..snapshot import stored
 from ..spec import Spec
 from ..text import label_of
-from ..tuples import make
 from .counters import Counters
 from .limits import INSTANT, SECOND, MeterLimits, MeterSample
 from .meter import Meter
@@ -74,10 +73,11 @@ class Sampler:
         self, name: str | None, counters: Counters, arrived: Arrived, limits: MeterLimits
     ) -> MeterSample | None:
         """None for a redelivery, and while the station's hours are unknown."""
-        reading, arrival, _, moment, clock, retained = arrived
+        reading, arrival, moment = arrived.reading, arrived.arrival, arrived.moment
         meter, failures, fresh = counters.meter, reading.failures, False
-        hours = counters.hours if reading.hours is None else reading.hours
-        if hours is not None and (retained or clock in ("rig", "history")):
+        if (hours := reading.hours) is None:
+            hours = counters.hours
+        if hours is not None and (arrived.retained or arrived.clock in {"rig", "history"}):
             if not (placed := self._place(name, counters, arrived, hours, limits)):
                 return None
             moment, fresh = placed
@@ -92,7 +92,7 @@ class Sampler:
         if hours is None:
             return None
         at, temp_c, flag = reading.failed_at, reading.temp_c, counters.flag
-        return make(MeterSample, (moment, arrival, hours, failures, at, temp_c, fresh, flag))
+        return MeterSample(moment, arrival, hours, failures, at, temp_c, fresh, flag)
 
     def start(
         self,
@@ -115,12 +115,12 @@ class Sampler:
             if meter.unproven or follows or run is None:
                 return meter
         elif zero is None or counters.rebasing:
-            meter = Meter(first._replace(failures=counters.first_failures or 0), unproven=True)
+            meter = Meter(replace(first, failures=counters.first_failures or 0), unproven=True)
         else:
             meter = Meter(first)
         if zero is not None and not meter.unproven:
             failures = 0 if self._spec.counters == "from-zero" else counters.first_failures or 0
-            origin = first._replace(hours=zero, failures=failures)
+            origin = replace(first, hours=zero, failures=failures)
             self._reach_back(meter, origin, run or 0.0, limits, clock, paused)
         if clock == "arrival" and limits.rate < math.inf:
             # The first reading may head a backlog as old as the test.
@@ -149,7 +149,7 @@ class Sampler:
         meter.allowance.credit = max(0.0, run - limits.rate * (elapsed or 1))
         if clock == "history":
             began = first.moment - (self._squeezed(run, limits) or INSTANT)
-            meter.level = meter.level._replace(moment=began)
+            meter.level = replace(meter.level, moment=began)
 
     def _zero_of(self, name: str | None, counters: Counters) -> float | None:
         """What the life counter showed at the test's start, if that is known."""

@@ -19,7 +19,7 @@ class Usual:
 
     def note(self, step: float) -> bool:
         """Take the next step, and say whether it is a gap."""
-        gap = 0 < self.value * GAP < step
+        gap = 0.0 < self.value * GAP < step
         self.agreeing = self.agreeing + 1 if 0.9 * self.last < step < 1.1 * self.last else 1
         if self.agreeing >= _AGREEING:
             self.value = step
