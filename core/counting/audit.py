@@ -65,12 +65,10 @@ class Auditor:
         hasty = meter.before and (limits.own_pace or gain > limits.slack)
         if (meter.doubt and not meter.doubt.quiet) or hasty or (faster and limits.own_pace):
             track = self._ledger.path.tracks.get(station.index)
-            moved = min(level.moment, track.end if track else level.moment)
+            moved = min(course.moved or level.moment, track.end if track else level.moment)
             self.audits[station.index] = Audit(
-                Stretch(
-                    [Kept(level, run)], min(moved, course.moved or moved), rate, course.longest
-                ),
-                self._guesses.about(station, IRREGULAR, "").score,
+                Stretch([Kept(level, run)], min(moved, level.moment), rate, course.longest),
+                self._guesses.about(station, IRREGULAR, "", moved).score,
                 course.risen - sum(step.failures for step in steps),
                 station.account.counted_failures,
                 self._guesses.allowed_for(station),

@@ -169,6 +169,13 @@ class Guesses:
         lost = (max(g.lost_at, g.last_lost_at) for g in own if g.lost_at is not None)
         return any(not time <= station.counters.told_at <= until for time in lost)
 
+    def untold_since(self, station: Station) -> float | None:
+        """When readings may first have been lost, since it last sent a failure value."""
+        own = (g for g in self._state.by_key.values() if g.station in (None, station.name))
+        told_at = station.counters.told_at
+        spans = ((g.lost_at, g.last_lost_at) for g in own if g.lost_at is not None)
+        return min((max(span[0], told_at) for span in spans if max(span) > told_at), default=None)
+
     def allowed_for(self, station: Station) -> tuple[float, float, int, int]:
         """The lost and extra bench hours, and missing and false failures, of a meter's faults."""
         keys = (_key(code, station.name, stage) for code in _OF_METERS for stage in get_args(Stage))

@@ -50,16 +50,14 @@ class MeterGuesses:
     def of_wait(
         self, station: Station, meter: Meter, sample: MeterSample, limits: MeterLimits
     ) -> None:
-        """The times of its readings may show a gap before its hours can. The sample is unread."""
-        last, interval = (
-            meter.doubt.held[-1] if meter.doubt else meter.level,
-            station.counters.interval,
-        )
-        if interval.note(sample.moment - last.moment) and self._spec.replacement:
+        """Times show a gap where hours cannot: early on, or in a doubt. The sample is unread."""
+        last = meter.doubt.held[-1] if meter.doubt else meter.level
+        interval, by_hours = station.counters.interval, meter.course.step.value and not meter.doubt
+        if interval.note(sample.moment - last.moment) and self._spec.replacement and not by_hours:
             usual_step = _could_run(station, round(interval.value), limits)
-            gain = meter.gain_to(sample, limits)
+            gain = sample.hours - last.hours if meter.doubt else meter.gain_to(sample, limits)
             if gain and 0 < GAP * usual_step < gain:
-                self._of_gap(station, meter.level, sample, usual_step)
+                self._of_gap(station, last, sample, usual_step)
 
     def of_backlog(self, station: Station, level: MeterSample, step: Step, until: int) -> None:
         """The step's gain was run sooner than it is booked. So may the step before have been."""
@@ -96,10 +94,24 @@ class MeterGuesses:
             text = "had a failure after its hours were last seen to rise"
             since = moved if limits.version >= 3 else None
             guess = self._guesses.about(station, "failure_place", text, since, lost=lost)
+            if since is not None and at and self._spec.replacement and not self._only_sums:
+                guess.extra_life = guess.lost_life  # Those hours have gone to the next unit.
             self._guesses.add(replace(guess, until=sample.moment) if self._only_sums else guess)
         elif is_long and limits.version >= 3:
             # It came when the meter stopped, and the other stations have run on since then.
             self._of_late_failure(station, sample.hours, 0.0, moved)
+
+    def of_told_late(self, station: Station, level: MeterSample, limits: MeterLimits) -> None:
+        """A failure makes up for a lost count, but hours that came alone were booked before it."""
+        lost_at = self._guesses.untold_since(station) if limits.version >= 3 else None
+        if (
+            lost_at is not None
+            and lost_at < level.arrival > station.counters.told_at
+            and not station.counters.sends_flags
+        ):
+            waited = round((station.account.counted_until - lost_at) * SECOND)
+            text = "reported a failure that may have been in a reading that was lost"
+            self.of_late_flag(station, text, _could_run(station, waited, limits), by_arrival=False)
 
     def of_dating(self, station: Station, sooner: int, since: int, limits: MeterLimits) -> None:
         """A failure was booked `sooner` than it arrived, by hours that are irregular."""

@@ -103,7 +103,7 @@ class MeterReader:
             counters.rebasing = False
             meter.rebase(sample)
             self._auditor.end(station)
-        if counters.sends_flags and not (first or meter.course.step.value) and limits.version >= 3:
+        if counters.sends_flags and not first and limits.version >= 3:
             self._note.of_wait(station, meter, sample, limits)
         self._count(station, meter, sample, limits, first)
         if first:
@@ -311,6 +311,7 @@ class MeterReader:
         self._ledger.count(station, step, limits, temp_c, hasty)
         if account.counted_failures > failures:
             self._note.of_failure(station, step, since, limits)
+            self._note.of_told_late(station, level, limits)
             if track and station.index in self._auditor.audits:
                 self._note.of_dating(station, sample.moment - track.end, since, limits)
         if track and (took := track.end - since) > 0:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from ..counting.guesses import Guess, Guesses
@@ -11,6 +12,7 @@ from ..counting.roster import Roster
 from ..counting.shortfalls import Shortfalls
 from ..counting.station import Station
 from ..event_log import SteadyClock
+from ..metering.course import JUMP
 from ..metering.limits import SECOND
 from ..metering.rig_clock import TOLERANCE_S
 from ..plans.goal import NEARLY
@@ -19,6 +21,7 @@ from ..spec import Spec
 from ..state import Caveat, Decision
 from ..text import duration, label_of, number, plural
 
+_FEW_READINGS = 4
 _UNPLACED = "Failure {} of {} came at an unknown time between two readings."
 
 
@@ -52,6 +55,7 @@ class StandingGuesses:
             *self._skewed_clocks(),
             *self._hasty_gains(),
             *self._shortfalls.all(),
+            *self._runaways(),
         ]
 
     def unreported(self, stations: list[Station], moment: int) -> Iterator[Guess]:
@@ -153,6 +157,19 @@ class StandingGuesses:
                 gain = min(gain, stations[index].account.units.hours - others)
             text = f"gained {number(gain)} {self._spec.unit} at once, which no reading bears out"
             yield self._guesses.about(stations[index], "spike", text, 0, extra=max(0.0, gain))
+
+    def _runaways(self) -> Iterator[Guess]:
+        """A counter with no clock whose few readings have taken it far beyond all the others."""
+        if not (self._spec.own_pace and self._spec.max_rate is None and self._guesses.version >= 3):
+            return
+        ranked = sorted(self._roster.stations, key=lambda station: station.account.units.hours)
+        for second, first in pairwise(ranked[-2:]):
+            meter, usual = first.counters.meter, second.account.units.hours
+            few = meter and len(meter.history) <= _FEW_READINGS and not first.account.held
+            if few and 0 < JUMP * usual < first.account.units.hours:
+                text = "has run far more than any other station, by only a few readings"
+                extra = first.account.units.hours - usual
+                yield self._guesses.about(first, "spike", text, 0, extra=extra)
 
     def _skewed_clocks(self) -> Iterator[Guess]:
         """Clocks that disagree put one station's failures among the wrong hours of the others."""

@@ -41,7 +41,7 @@ class Counters:
     first_hours: float | None = None
     # The `failed_at` of its newest counted failure, or else of its first reading.
     failed_at: float | None = None
-    # The time between the readings of a rig that sends flags, until its hours show a usual step.
+    # The time between the readings of a rig that sends flags.
     interval: Usual = field(default_factory=Usual)
 
     def in_doubt_for(self, seconds: float) -> bool:

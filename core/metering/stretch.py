@@ -12,7 +12,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from ..snapshot import stored
-from .course import HASTY
+from .course import HASTY, JUMP
 from .limits import REDELIVERY_S, SECOND, MeterLimits, MeterSample
 
 _MOST_KEPT = 40
@@ -189,6 +189,11 @@ def _predecessor(samples: list[MeterSample], place: int, pace: Pace, limits: Met
 
 
 def _agreed(values: list[float]) -> float:
-    """The highest value that another one bears out, by being as high but not hasty beside it."""
-    falling = sorted(values, reverse=True)
-    return next((low for high, low in pairwise(falling) if 0 < high <= HASTY * low), 0.0)
+    """The highest value that another one bears out, by being as high but not hasty beside it.
+
+    It takes two others where a third is very much lower, for two faults may be alike by chance.
+    """
+    falling = sorted((value for value in values if value > 0), reverse=True)
+    others = 2 if falling and falling[0] > JUMP**2 * falling[-1] else 1
+    groups = zip(falling, falling[others:], falling[1:], strict=False)
+    return next((second for high, low, second in groups if high <= HASTY * low), 0.0)
