@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -30,10 +31,14 @@ from .rows import (
     next_hash,
 )
 
+# sqlite3 is slow to bind None and bytes, so an input is staged with 0 and a bytearray.
+_INPUT = "(?, ?, ?, ?, ?, ?, ?, ?, ?, nullif(?, 0))"
+_AT_ONCE = 50
+_MANY_INPUTS = f"REPLACE INTO inputs VALUES {', '.join([_INPUT] * _AT_ONCE)}"
 # A commit that reported a failure may have reached the disk all the same, so a retry replaces.
 _STATEMENTS = {
     "tests": "REPLACE INTO tests VALUES (?, ?, ?, ?, ?, ?)",
-    "inputs": "REPLACE INTO inputs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    "inputs": f"REPLACE INTO inputs VALUES {_INPUT}",
     "events": "REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?)",
     "snapshots": (
         "REPLACE INTO snapshots SELECT ?1, ?2, max(input), ?3, ?4, ?5, 0, 0, ?6 "
@@ -124,10 +129,14 @@ class Journal(Record):
         origin: Origin = NO_ORIGIN,
         refusal: str | None = None,
     ) -> None:
-        row = (self._input + 1, test.key, at, *encode(given), *origin, refusal)
-        self._checksums[test.key] = self._checksum(test) + input_crc(row)
-        self._input += 1
-        self._inputs.append(row)
+        (kind, data), (source, topic, packet, payload) = encode(given), origin[:]
+        seq, key = self._input + 1, test.key
+        crc = input_crc((seq, key, at, kind, data, source, topic, packet, payload, refusal))
+        self._checksums[key] = (self._checksums.get(key) or self._checksum(test)) + crc
+        blob = None if payload is None else bytearray(payload)
+        reason = 0 if refusal is None else refusal
+        self._inputs.append((seq, key, at, kind, data, source, topic, packet, blob, reason))
+        self._input = seq
 
     def add_events(self, test: StoredTest, events: Iterable[Event]) -> None:
         """Those that the input added last has caused."""
@@ -173,8 +182,12 @@ class Journal(Record):
         """Make all that is staged durable. After a StorageError it is all still staged."""
         with self.transaction() as connection:
             for table, rows in self._staged.items():
-                if rows:
-                    connection.executemany(_STATEMENTS[table], rows)
+                whole = len(rows) - len(rows) % _AT_ONCE if table == "inputs" else 0
+                for start in range(0, whole, _AT_ONCE):
+                    values = chain.from_iterable(rows[start : start + _AT_ONCE])
+                    connection.execute(_MANY_INPUTS, list(values))
+                if len(rows) > whole:
+                    connection.executemany(_STATEMENTS[table], rows[whole:])
             if self._staged["answers"]:
                 query = "DELETE FROM answers WHERE seq <= (SELECT max(seq) FROM answers) - ?"
                 connection.execute(query, (_ANSWERS_KEPT,))

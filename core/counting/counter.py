@@ -66,7 +66,7 @@ class ReadingCounter:
 
     def take(self, message: Message) -> list[str]:
         """Count a message, and return why any of its readings were refused."""
-        _, readings, clock, retained, pair_within_s, increments, _, entered_by = message
+        _, readings, clock, retained, pair_within_s, increments, _, entered_by = message[:]
         now, at = self._log.clock.now, self._log.clock.at
         moment = self._meters.sampler.next_moment()
         refusals: list[str] = []

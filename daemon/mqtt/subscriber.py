@@ -120,7 +120,7 @@ class Subscriber:
             self._engine.inbox.post(lambda _: sparkplug.subscribed(connection))
 
     def receive(self, connection: Connection, delivery: Delivery) -> None:
-        topic, payload, packet, _, repeated, _, _ = delivery
+        topic, payload, packet, _, repeated = delivery[:5]
         quota, novelty = self._quota, "new"
         route = self._routes.get(topic) or self._route(topic)
         if packet is not None:
@@ -169,7 +169,7 @@ class Subscriber:
         return route
 
     def _take(self, delivery: Delivery, novelty: Novelty, owed: _Packet | None, at: float) -> None:
-        topic, payload, packet, retained, _, _, refusal = delivery
+        topic, payload, packet, retained, _, _, refusal = delivery[:]
         self._quota.give_back(len(payload))
         if owed:
             owed.done = True

@@ -14,7 +14,7 @@ from ..status import Link
 from .feed import SourceFeed, deliver
 from .outages import SourceOutages
 from .positions import Positions, Slot
-from .quota import Quota
+from .quota import SharedQuota
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class Port:
         self._feeds: list[SourceFeed] = []
         self._tests: tuple[str, ...] = ()
         self._slot: Slot | None = None
-        self._quota = Quota(QUEUE_MESSAGES, QUEUE_BYTES)
+        self._quota = SharedQuota(QUEUE_MESSAGES, QUEUE_BYTES)
         self._next_batch = threading.Semaphore()
         self._dropping = self._stopping = False
         self._link: Link | None = None

@@ -39,6 +39,8 @@ class Decoder:
         failure_wrap: int | None = None,
     ) -> None:
         self.source, self._pair_within_s = source, source.pair_within_s
+        self._clock: Clock = source.clock
+        self._increments = source.increments
         self.reader = Reader(
             Dialect.of(source, unit, wrap, failure_wrap),
             partial=self._pair_within_s is not None,
@@ -94,9 +96,10 @@ class Decoder:
             findings = {(each.code, each.effect, each.station): each for each in found.findings}
             given += [Uncertain(at, source.label, *each) for each in findings.values()]
         if found.readings:
-            readings, clock = tuple(found.readings), clock or source.clock
-            rest = (retained, self._pair_within_s, source.increments, repeated, entered_by)
-            given.append(make(Message, (at, readings, clock, *rest)))
+            readings, clock = tuple(found.readings), clock or self._clock
+            within_s, gains = self._pair_within_s, self._increments
+            values = (at, readings, clock, retained, within_s, gains, repeated, entered_by)
+            given.append(make(Message, values))
         if found.offline:
             names = tuple(name for name in found.offline if name is not None)
             given.append(Offline(at, None if None in found.offline else names))
@@ -130,7 +133,7 @@ class Decoder:
                 document = orjson.loads(payload)
             except orjson.JSONDecodeError:
                 pass
-        if type(document) in (dict, list):
+        if type(document) is dict or type(document) is list:
             self.map(document, station, found)
             return
         for part in self._form.documents(payload):

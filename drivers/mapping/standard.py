@@ -36,9 +36,9 @@ def standard_reader(reader: Reader) -> Callable[..., Reading | None]:
             station, others = default, len(item) - 2
         else:
             others = len(item) - 3
-            sound = (
-                sound and type(station) is str and _is_name(station) and default in (None, station)
-            )
+            sound = sound and type(station) is str and 0 < len(station) <= MAX_NAME_LENGTH
+            sound = sound and station.isprintable() and station == station.strip()
+            sound = sound and (default is None or default == station)
         rest = _optional_values(item, others, dialect) if others else _DEFAULTS
         if not sound or rest is None or invalid or (needs_time and rest[0] is None):
             return reader.standard(item, default)
@@ -47,11 +47,6 @@ def standard_reader(reader: Reader) -> Callable[..., Reading | None]:
         return make(Reading, (station, hours, failures) + rest)  # noqa: RUF005 (faster)
 
     return read if dialect.factor == 1 else reader.standard
-
-
-def _is_name(station: str) -> bool:
-    fits = 0 < len(station) <= MAX_NAME_LENGTH
-    return fits and station.isprintable() and station == station.strip()
 
 
 def _optional_values(item: Any, count: int, dialect: Dialect) -> tuple[object, ...] | None:
