@@ -113,6 +113,8 @@ class Auditor:
         risen, most = meter.course.risen - audit.risen, sum(rise.most for rise in shown)
         if not counters.sends_flags:
             most = max(most, stretch.highest_rise(limits))
+        elif self._spec.replacement and not stretch.is_smooth(pace, limits):
+            most += stretch.most_unread()  # Each may have had a flag.
         # A count that starts anew cannot make up for a reading that was lost before.
         most += any(rise.anew for rise in shown) and guesses.has_loss(station, thread[0].arrival)
         counted = station.account.counted_failures - audit.counted

@@ -56,7 +56,9 @@ class Shortfalls:
         if not (history and history[0] < hours < meter.level.hours and station.account.is_counted):
             return
         fits = meter.has_seen(hours) or course.gap_around(hours)
-        cleared = count is not None and count < course.count_at(hours)
+        cleared = count is not None and (
+            count < course.count_at(hours) or bool(fits and count == meter.level.failures + 1)
+        )
         # `all` finds the rest.
         lost = 0.0 if fits else min(course.step.last, self._of(station, meter))
         text = f"showed {number(hours, 9)} {self._spec.unit}, at odds with its earlier readings"

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from statistics import median_low
 from typing import NamedTuple
 
 from ..snapshot import stored
@@ -101,6 +102,17 @@ class Stretch:
             places.append(_predecessor(samples, places[-1], pace, limits))
         return [samples[place] for place in reversed(places)]
 
+    def is_smooth(self, pace: Pace, limits: MeterLimits) -> bool:
+        """Whether the hours of each sample follow from those of the one before."""
+        return all(pace.leads(old, new, limits) for (old, _), (new, _) in pairwise(self.kept))
+
+    def most_unread(self) -> int:
+        """How many readings were wiped to zero, or lack in a wait of several times the usual."""
+        waits = [took for _, took in self._steps()]
+        usual = median_low(waits)
+        lacking = sum(took // usual - 1 for took in waits if took > HASTY * usual >= _TIMED)
+        return lacking + sum(not sample.hours and run is None for sample, run in self.kept)
+
     def highest_rise(self, limits: MeterLimits) -> int:
         """Of the failure count in any one sample, even one whose hours are a glitch."""
         found = (limits.rise(self.kept[0].sample.failures, s.failures) for s, _ in self.kept)
@@ -108,7 +120,7 @@ class Stretch:
 
     def most_lost(self, pace: Pace, limits: MeterLimits) -> float:
         """What the meter's usual pace explains beyond the believed, up to the last doubt's end."""
-        if all(pace.leads(old, new, limits) for (old, _), (new, _) in pairwise(self.kept)):
+        if self.is_smooth(pace, limits):
             return 0.0
         (first, start), rate = self.kept[0], min(self._usual_rate() or pace.rate, limits.top_rate)
         for (old, old_run), (new, run) in reversed(list(pairwise(self.kept))):
@@ -165,17 +177,18 @@ def rises(
     it has only dipped, and its way back is no failure.
     """
     count = before = thread[0].failures
+    restarted = False
     usual = min((new.moment - old.moment for old, new in pairwise(thread)), default=1)
     for old, new in pairwise(thread):
         most = limits.rise(count, new.failures)
         least = max(0, min(most, new.failures - before) if count < before else most)
         fell = new.hours < old.hours and not pace.leads(old, new, limits)
-        restarted = fell and new.hours <= pace.allows(new.moment - thread[0].moment) + pace.slack
+        restarted |= fell and new.hours <= pace.allows(new.moment - thread[0].moment) + pace.slack
         few = limits.step + (restarted or new.moment - old.moment > HASTY * usual)
         if may_clear and (most < 0 or restarted) and new.failures <= few:
             most = new.failures
         if most <= limits.limit:
-            before, count = count, new.failures
+            before, count, restarted = count, new.failures, False
             yield Rise(new.moment, least, max(0, most), may_clear and (fell or count < before))
 
 
