@@ -11,7 +11,8 @@ A released key never changes or goes. A new one comes last, and its attribute ha
 # Raise it when the same inputs would give other events. The old behaviour stays, under a test of
 # the version, so that old records can be computed again. Each `Start` records the version.
 # Version 2 notes guesses and gives caveats, and knows late readings, spikes and standing flags.
-# Version 3 audits the readings around an irregular one, and widens some guesses.
+# Version 3 audits the readings around an irregular one, widens some guesses, and places a failure
+# that comes without hours.
 RULES_VERSION = 3
 
 RECORDS = {

@@ -50,24 +50,28 @@ class Auditor:
         station: Station,
         meter: Meter,
         level: MeterSample,
+        moved: int,
         steps: list[Step],
         limits: MeterLimits,
     ) -> None:
-        """Call it when the meter has taken these steps from the `level`, before they are booked."""
+        """Call it when the meter has taken these steps from the `level`, before they are booked.
+
+        Its hours had last `moved` at that moment.
+        """
         if station.index in self.audits or not (limits.timed and station.account.is_counted):
             return
         course, gain = meter.course, sum(step.gain for step in steps)
-        run, took = course.run - gain, meter.level.moment - level.moment
+        run, took = course.run - gain, meter.level.moment - moved
         began, first_run = course.first or (level.moment, run)
-        rate = (run - first_run) / (level.moment - began) if level.moment > began else 0.0
+        rate = (run - first_run) / (moved - began) if moved > began else 0.0
         faster = gain > _FASTER * rate * took and took >= REDELIVERY_S * SECOND
         # The tick of a coarse hour meter is hasty, and yet regular.
         hasty = meter.before and (limits.own_pace or gain > limits.slack)
         if (meter.doubt and not meter.doubt.quiet) or hasty or (faster and limits.own_pace):
             track = self._ledger.path.tracks.get(station.index)
-            moved = min(course.moved or level.moment, track.end if track else level.moment)
+            moved = min(moved, level.moment, track.end if track else moved)
             self.audits[station.index] = Audit(
-                Stretch([Kept(level, run)], min(moved, level.moment), rate, course.longest),
+                Stretch([Kept(level, run)], moved, rate, course.longest),
                 self._guesses.about(station, IRREGULAR, "", moved).score,
                 course.risen - sum(step.failures for step in steps),
                 station.account.counted_failures,

@@ -258,8 +258,16 @@ class ReadingCounter:
             return
         changed, offer = self._is_news(station, arrived.reading), self.state.pairing.offer
         version = self._meters.limits_of(station).version
-        for whole in offer(station.index, arrived, within_s, changed=changed, version=version):
+        wholes = offer(station.index, arrived, within_s, changed=changed, version=version)
+        failures = station.account.counted_failures
+        for whole in wholes:
             self._read_paired(station, whole)
+        in_burst = version >= 3 and arrived.reading.hours is None and len(wholes) > 1
+        meter = station.counters.meter
+        if meter and in_burst and station.account.counted_failures > failures:
+            text = "had a failure in a burst of readings, and it may belong to the next hours"
+            lost = meter.course.step.last * (arrived.reading.failed_at is None)
+            self._guesses.note(station, "failure_place", text, 0, lost=lost)
 
     def _is_news(self, station: Station, reading: Reading) -> bool:
         counters, at = station.counters, reading.failed_at

@@ -143,6 +143,10 @@ class Ledger:
             undoable = failures <= 0 and mature == account.mature
             self._hold(station, start, (gain * share, factor) if undoable else (1.0, 0.0), hasty)
 
+    def expect(self, station: Station, hours: float) -> None:
+        """These hours are booked before the meter has shown them, and must not count again."""
+        station.account.hours_by_hand += hours
+
     def confirm(self, station: Station) -> None:
         """The cursor may pass the station's hasty gain."""
         if station.account.held:

@@ -10,6 +10,7 @@ from ..metering.limits import REDELIVERY_S, SECOND, MeterLimits, MeterSample
 from ..metering.meter import Meter, Step
 from ..metering.pairing import Arrived
 from ..metering.sampler import Sampler
+from ..metering.usual import GAP
 from ..snapshot import stored
 from ..spec import MeasuredArrhenius, Spec
 from ..text import number
@@ -260,10 +261,12 @@ class MeterReader:
     def _count(
         self, station: Station, meter: Meter, sample: MeterSample, limits: MeterLimits, first: bool
     ) -> None:
-        before, level = meter.doubt, meter.level
+        before, level, moved = meter.doubt, meter.level, meter.course.moved
         steps = meter.read(sample, limits)
         if (meter.doubt or meter.before or limits.own_pace) and limits.version >= 3:
-            self._auditor.begin_if_irregular(station, meter, level, steps, limits)
+            self._auditor.begin_if_irregular(
+                station, meter, level, moved or level.moment, steps, limits
+            )
         if before:
             self._announce(station, before, limits)
             self._note.of_earlier_doubt(station, meter, before, sample, limits)
@@ -308,7 +311,11 @@ class MeterReader:
                 counters.failed_at = sample.failed_at or counters.failed_at
         track = self._ledger.path.tracks.get(station.index)
         since, failures = track.end if track else 0, account.counted_failures
+        if ahead := _hours_to_failure(station, step, limits):
+            at_failure = replace(step.sample, hours=step.sample.failed_at)
+            step = replace(step, sample=at_failure, gain=step.gain + ahead)
         self._ledger.count(station, step, limits, temp_c, hasty)
+        self._ledger.expect(station, ahead)
         if account.counted_failures > failures:
             self._note.of_failure(station, step, since, limits)
             self._note.of_told_late(station, level, limits)
@@ -366,6 +373,17 @@ class MeterReader:
         if doubt.outcome:
             text = f"{change}; {OUTCOMES[doubt.outcome]}."
             self._log.emit("recovered", text, outcome=doubt.outcome, **details)
+
+
+def _hours_to_failure(station: Station, step: Step, limits: MeterLimits) -> float:
+    """A failure that comes without hours shows by its `failed_at` how far the meter has got."""
+    sample, meter = step.sample, station.counters.meter
+    if limits.version < 3 or not (meter and step.failures and sample.failed_at) or step.gain:
+        return 0.0
+    course, ahead = meter.course, sample.failed_at - sample.hours
+    most = limits.slack + limits.rate * (sample.moment - course.moved)
+    most = GAP * course.expected(sample.moment) if limits.own_pace else most
+    return ahead if 0 < ahead <= most < math.inf else 0.0
 
 
 def _has_hasty_start(station: Station) -> bool:

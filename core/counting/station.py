@@ -94,7 +94,7 @@ class Account:
     ended: Literal["failed", "suspended"] | None = None
     # A group's survivors ran until its failure, though they may report that only later.
     catching_up: bool = False
-    # Booked on an operator's word. The rig may yet report these.
+    # Booked on an operator's word, or up to a `failed_at`. The rig may yet report these.
     failed_by_hand: int = 0
     hours_by_hand: float = 0.0
     # The time between its last two live readings, and whether a backlog is being caught up.

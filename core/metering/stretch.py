@@ -157,11 +157,11 @@ class Stretch:
         return max(self.rate, _agreed(self._rates()))
 
     def _excesses(self, pace: Pace, sure_run: float, by_host: bool) -> Iterator[tuple[int, float]]:
-        """For each believed sample, its moment and what it gained beyond the pace."""
+        """For each believed gain, its moment and how far it is beyond the pace."""
         first, before = self.kept[0].sample, self.kept[0].run or 0.0
         began, then = min(self.moved, round(first.arrival * SECOND)), 0
         for sample, run in self.kept[1:]:
-            if run is not None and pace.rate < math.inf:
+            if run is not None and run != before and pace.rate < math.inf:
                 now = sample.moment - self.moved
                 now = min(now, round(sample.arrival * SECOND) - began) if by_host else now
                 yield sample.moment, min(run, sure_run) - before - pace.allows(now - then)

@@ -111,3 +111,14 @@ def test_a_sound_rig_with_an_uneven_pace_has_no_caveat(pace, settings):
                 failures.append(hours + gain * rng.uniform(0.1, 0.9))
             hours += gain
         assert outcome(test)[1] == [], seed
+
+
+@pytest.mark.parametrize("settings", [{}, CYCLES], ids=["hours", "cycles"])
+def test_a_failure_that_comes_without_hours_is_placed_by_its_failed_at(settings):
+    test = bench(**settings)
+    for hour in (0, 100, 200):
+        test.send(hour, "a", hour, 0, pair_within_s=10.0)
+    test.send(260, "a", None, 1, failed_at=260, pair_within_s=10.0).tick(261)
+    assert [(failure.hours, failure.exact) for failure in test.machine.failures()] == [(260, True)]
+    test.send(300, "a", 300, None, pair_within_s=10.0).tick(301)
+    assert test.totals == (pytest.approx(300), 1)
