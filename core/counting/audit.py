@@ -114,13 +114,7 @@ class Auditor:
         pace = stretch.pace(limits)
         thread = stretch.thread(pace, limits)
         shown = list(rises(thread, pace, limits, may_clear=not counters.sends_flags))
-        risen, most = meter.course.risen - audit.risen, sum(rise.most for rise in shown)
-        if not counters.sends_flags:
-            most = max(most, stretch.highest_rise(limits))
-        elif self._spec.replacement and not stretch.is_smooth(pace, limits):
-            most += stretch.most_unread()  # Each may have had a flag.
-        # A count that starts anew cannot make up for a reading that was lost before.
-        most += any(rise.anew for rise in shown) and guesses.has_loss(station, thread[0].arrival)
+        risen = meter.course.risen - audit.risen
         counted = station.account.counted_failures - audit.counted
         # A hasty gain has a guess of its own, or holds the verdict back.
         sure_run = meter.course.run - (meter.level.hours - (meter.before or meter.level).hours)
@@ -131,7 +125,7 @@ class Auditor:
                 sure_run,
                 by_host=not (counters.clock and counters.clock.racing),
             ),
-            most - max(risen, counted),
+            self._most_failures(station, stretch, shown, limits) - max(risen, counted),
             min(risen - sum(rise.least for rise in shown), counted),
         )
         lost, extra, missing, false = (
@@ -157,6 +151,18 @@ class Auditor:
             text = f"went from {span} unevenly, as if some readings had come late"
             guess = guesses.about(station, "backlog", text, lost=sooner, earlier=counted)
             guesses.add(replace(guess, score=audit.score, until=until), "open")
+
+    def _most_failures(
+        self, station: Station, stretch: Stretch, shown: list[Rise], limits: MeterLimits
+    ) -> int:
+        most = sum(rise.most for rise in shown)
+        if not station.counters.sends_flags:
+            most = max(most, stretch.highest_rise(limits))
+        elif self._spec.replacement and not stretch.is_smooth(stretch.pace(limits), limits):
+            most += stretch.most_unread()  # Each may have had a flag.
+        # A count that starts anew cannot make up for a reading that was lost before.
+        anew = any(rise.anew for rise in shown)
+        return most + (anew and self._guesses.has_loss(station, stretch.kept[0].sample.arrival))
 
     def _was_shown_sooner(self, station: Station, counted: int, shown: list[Rise]) -> bool:
         """Whether one of its last failures is booked after the reading that first showed it."""

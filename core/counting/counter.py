@@ -149,7 +149,7 @@ class ReadingCounter:
                 self._ledger.begin(station, meter.level)
 
     def _hear_unusual(self, reading: Reading, message: Message) -> Station | None:
-        """Note the sign of life and any temperature. The station, if there is more to count."""
+        """A reading with no hours, or a doubtful one. The station, if there is more to count."""
         name, hours, failures, _, _, temp_c, flag, running, valid = reading
         bare = hours is None and failures is None and flag is None and running is None
         if message.retained or not valid:

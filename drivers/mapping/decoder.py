@@ -133,7 +133,7 @@ class Decoder:
                 document = orjson.loads(payload)
             except orjson.JSONDecodeError:
                 pass
-        if type(document) is dict or type(document) is list:
+        if type(document) in (dict, list):
             self.map(document, station, found)
             return
         for part in self._form.documents(payload):
