@@ -7,6 +7,7 @@ from ..metering.doubt import Doubt
 from ..metering.limits import REDELIVERY_S, SECOND, MeterLimits, MeterSample
 from ..metering.meter import Meter, Step
 from ..metering.usual import GAP
+from ..numerics import MAX_COUNTER
 from ..plans.goal import NEARLY
 from ..plans.kinds import rules_of
 from ..spec import Spec
@@ -96,7 +97,8 @@ class MeterGuesses:
             guess = self._guesses.about(station, "failure_place", text, since, lost=lost)
             if since is not None and at and self._spec.replacement and not self._only_sums:
                 guess.extra_life = guess.lost_life  # Those hours have gone to the next unit.
-            self._guesses.add(replace(guess, until=sample.moment) if self._only_sums else guess)
+            until = sample.moment if since is None else _next_reading_by(station, sample)
+            self._guesses.add(replace(guess, until=until) if self._only_sums else guess)
         elif is_long and limits.version >= 3:
             # It came when the meter stopped, and the other stations have run on since then.
             self._of_late_failure(station, sample.hours, 0.0, moved)
@@ -129,6 +131,8 @@ class MeterGuesses:
         guess.score = max(0.0, guess.score - self._spec.stations * since_then)
         if self._only_sums:
             guess.extra_life = 0.0
+        elif self._spec.replacement and self._guesses.version >= 3:
+            guess.lost_life = guess.extra_life  # The next unit is older by as much.
         self._guesses.add(replace(guess, waits=0 < early < units.hours))
 
     def of_late_flag(self, station: Station, text: str, late_by: float, by_arrival: bool) -> None:
@@ -279,6 +283,14 @@ def _could_run(station: Station, elapsed: int, limits: MeterLimits) -> float:
     meter, pace = station.counters.meter, station.account.pace
     pace = min(max(pace, meter.course.mean_pace) if pace and meter else math.inf, limits.top_rate)
     return pace * elapsed if limits.timed and pace < math.inf else 0.0
+
+
+def _next_reading_by(station: Station, sample: MeterSample) -> int | None:
+    """The moment that its longest step takes it to, if its pace is known."""
+    course = station.counters.meter and station.counters.meter.course
+    if not (course and course.longest and course.mean_pace > 0):
+        return None
+    return sample.moment + round(min(course.longest / course.mean_pace, MAX_COUNTER))
 
 
 def _names_a_new_failure(level: MeterSample, sample: MeterSample, named: float | None) -> bool:

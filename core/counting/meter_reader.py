@@ -322,7 +322,9 @@ class MeterReader:
             if track and station.index in self._auditor.audits:
                 self._note.of_dating(station, sample.moment - track.end, since, limits)
         if track and (took := track.end - since) > 0:
-            too_fast = step.gain > limits.slack + limits.rate * took and not account.ended
+            if account.ended:  # Its track ends at the failure, and the step may go beyond.
+                took = max(took, sample.moment - since) if limits.version >= 3 else math.inf
+            too_fast = step.gain > limits.slack + limits.rate * took
             queued = limits.own_pace and self._follows_a_restart(level, sample)
             if step.early or too_fast or queued:
                 self._note.of_backlog(station, level, step, track.end)
