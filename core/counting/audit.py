@@ -5,7 +5,7 @@ from itertools import islice
 
 from ..metering.limits import REDELIVERY_S, SECOND, MeterLimits, MeterSample
 from ..metering.meter import Meter, Step
-from ..metering.stretch import Kept, Rise, Stretch, rises
+from ..metering.stretch import Kept, Pace, Rise, Stretch, rises
 from ..snapshot import stored
 from ..spec import Spec
 from ..text import number
@@ -125,7 +125,7 @@ class Auditor:
                 sure_run,
                 by_host=not (counters.clock and counters.clock.racing),
             ),
-            self._most_failures(station, stretch, shown, limits) - max(risen, counted),
+            self._most_failures(station, stretch, pace, shown, limits) - max(risen, counted),
             min(risen - sum(rise.least for rise in shown), counted),
         )
         lost, extra, missing, false = (
@@ -153,12 +153,12 @@ class Auditor:
             guesses.add(replace(guess, score=audit.score, until=until), "open")
 
     def _most_failures(
-        self, station: Station, stretch: Stretch, shown: list[Rise], limits: MeterLimits
+        self, station: Station, stretch: Stretch, pace: Pace, shown: list[Rise], limits: MeterLimits
     ) -> int:
         most = sum(rise.most for rise in shown)
         if not station.counters.sends_flags:
             most = max(most, stretch.highest_rise(limits))
-        elif self._spec.replacement and not stretch.is_smooth(stretch.pace(limits), limits):
+        elif self._spec.replacement and not stretch.is_smooth(pace, limits):
             most += stretch.most_unread()  # Each may have had a flag.
         # A count that starts anew cannot make up for a reading that was lost before.
         anew = any(rise.anew for rise in shown)

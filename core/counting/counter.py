@@ -93,7 +93,7 @@ class ReadingCounter:
                 elif pair_within_s is None:
                     self._meters.read(station, arrived)
                 else:
-                    self._pair(station, replace(arrived), pair_within_s)
+                    self._pair(station, arrived.with_reading(reading), pair_within_s)
             except InputError as error:
                 refusals.append(str(error))
         self.state.updated_at = at
@@ -222,7 +222,7 @@ class ReadingCounter:
                 reading, loss = totals.add_running(reading, time, pace * SECOND)
         if reading and (reading.hours, reading.failures, reading.failed) != (None, None, None):
             within_s = message.pair_within_s if has_meter or message.increments else None
-            self._pair(station, replace(arrived, reading=reading), within_s)
+            self._pair(station, arrived.with_reading(reading), within_s)
         if counters.totals and (counted or (loss and loss.late_s)):
             self._note_loss_of(station, counters.totals, loss, since, pace)
 

@@ -165,16 +165,18 @@ class Guesses:
 
     def has_loss(self, station: Station, until: float) -> bool:
         """Whether readings were lost that no failure value has made up for by then."""
-        own = (g for g in self._state.by_key.values() if g.station in (None, station.name))
-        lost = (max(g.lost_at, g.last_lost_at) for g in own if g.lost_at is not None)
+        lost = map(max, self._losses_of(station))
         return any(not time <= station.counters.told_at <= until for time in lost)
 
     def untold_since(self, station: Station) -> float | None:
         """When readings may first have been lost, since it last sent a failure value."""
-        own = (g for g in self._state.by_key.values() if g.station in (None, station.name))
-        told_at = station.counters.told_at
-        spans = ((g.lost_at, g.last_lost_at) for g in own if g.lost_at is not None)
+        told_at, spans = station.counters.told_at, self._losses_of(station)
         return min((max(span[0], told_at) for span in spans if max(span) > told_at), default=None)
+
+    def _losses_of(self, station: Station) -> list[tuple[float, float]]:
+        """For each guess of lost readings that may be its own, the first time and the last."""
+        own = (g for g in self._state.by_key.values() if g.station in (None, station.name))
+        return [(g.lost_at, g.last_lost_at) for g in own if g.lost_at is not None]
 
     def allowed_for(self, station: Station) -> tuple[float, float, int, int]:
         """The lost and extra bench hours, and missing and false failures, of a meter's faults."""

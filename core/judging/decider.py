@@ -129,12 +129,11 @@ class Decider:
         assert rests_at is not None
         guesses = self.standing.at(mark.moment if mark else self._path.cursor or 0)
         if among is not None:
-            irregular = {(IRREGULAR, new.station) for new in among}
+            irregular = {(IRREGULAR, new.station) for new in among} - self._told(made)
             among = [
                 guess
                 for guess in guesses
-                if (guess.code, guess.station) in irregular - self._told(made)
-                or any(guess is new for new in among)
+                if (guess.code, guess.station) in irregular or any(guess is new for new in among)
             ]
         blamed = self.rejudging(*rests_at, mark).rests_on(guesses, among)
         return caveats_of(blamed, rests_at[0] or made.verdict, self._spec.unit)

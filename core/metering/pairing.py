@@ -5,7 +5,7 @@ hours wait for the next failure value, and a changed failure value waits for the
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from heapq import heappop, heappush
 
 from ..inputs import Clock, Reading
@@ -25,6 +25,12 @@ class Arrived:
     moment: int
     clock: Clock
     retained: bool
+
+    def with_reading(self, reading: Reading) -> "Arrived":
+        """A copy. `replace` is too slow for each reading that is paired or summed."""
+        return Arrived(
+            reading, self.arrival, self.host_time, self.moment, self.clock, self.retained
+        )
 
 
 @stored("pairing")
@@ -107,4 +113,4 @@ def _merge(failure: Arrived, hours: Arrived) -> Arrived:
     reading = hours.reading._replace(
         failures=part.failures, failed=part.failed, failed_at=part.failed_at
     )
-    return replace(hours, reading=reading)
+    return hours.with_reading(reading)
