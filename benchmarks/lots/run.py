@@ -15,6 +15,7 @@ from .truth import PLANS, Truth, draw_failures
 START = 1_772_000_000.0
 # The bench runs on for so many readings of each station after the verdict.
 RUNS_ON = 3
+PAIR_WITHIN_S = 10.0
 # With these styles a false count cannot occur, or a flag cannot stand.
 COUNT_FAULTS = {"count spike", "false failure", "count dip", "count cleared"}
 METER_FAULTS = {"zero", "spike", "small spike", "stuck", "hours restart", "reset", "rollback"}
@@ -125,12 +126,12 @@ def play(spec, truth, rig, rng, starts, until, stops=True):
     """The machine, whether a fault was traceless, and the time of the verdict."""
     true = rig.readings(truth, rng, until, spec.unit == "trials")
     sent = with_faults(true, spec, rig, rng, starts)
-    machine, wire, decided = Machine(spec), Wire(rig, truth.replacement, true), None
+    machine, wire, decided = Machine(spec), Wire(rig, truth.replacement, true, sent), None
     machine.apply(Start(START))
     heard, told = Counter(), []
     for each in sorted(sent, key=lambda each: each.arrives):
         if decided is not None and stops:
-            if each.arrives > decided + 20 * rig.interval:
+            if each.arrives > decided + rig.interval * (40 if rig.style == "at failures" else 20):
                 break
             if each.time > decided and heard[each.station] >= RUNS_ON:
                 continue
@@ -146,6 +147,8 @@ def play(spec, truth, rig, rng, starts, until, stops=True):
             told += [each] * has_count(given)
         if decided is None and machine.verdict != "continue":
             decided = each.arrives
+    if rig.style == "on change" and heard:
+        machine.apply(Tick(at + 2 * PAIR_WITHIN_S))  # The last reading waits for its other half.
     return machine, is_traceless(rig, truth, true, sent) or stays_false(true, told), decided
 
 
@@ -173,11 +176,15 @@ def is_traceless(rig, truth, true, sent):
         for real in (each for each in true if each.station == station):
             got = arrived.get((station, real.time))
             if got is None:
-                # A message is lost before the rig has shown a steady interval, or with none.
-                unsteady = regular < 6 or rig.style == "at failures"
-                flag = rig.style in ("flag", "at failures") and truth.replacement and real.new
-                lost |= bool(unsteady and (flag or rig.style == "gains"))
-                lost |= rig.style == "on change" and real.new > 0
+                # A message that comes out of turn leaves no gap when it is lost.
+                flag = rig.style in ("flag", "at failures") and truth.replacement
+                only_one = flag or rig.style in ("on change", "gains")
+                lost |= bool(
+                    only_one
+                    and real.new
+                    and rig.at_once
+                    and not leaves_a_gap(rig, real, true, arrived)
+                )
                 continue
             # Nothing shows that a gain without a time is late.
             lost |= (
@@ -195,6 +202,14 @@ def is_traceless(rig, truth, true, sent):
     return False
 
 
+def leaves_a_gap(rig, lost, true, arrived):
+    """Whether the readings that came before and after it are further apart than is usual."""
+    times = [e.time for e in true if e.station == lost.station and (e.station, e.time) in arrived]
+    before = max((time for time in times if time < lost.time), default=0.0)
+    after = min((time for time in times if time > lost.time), default=lost.time)
+    return rig.style != "at failures" and after - before > 1.5 * rig.interval
+
+
 def _hides(rig, real_before, before, real, got):
     """A counter falls back and passes its old value again, all between two readings."""
     run, failed = real.hours - real_before.hours, real.count - real_before.count
@@ -208,12 +223,15 @@ def _hides(rig, real_before, before, real, got):
 class Wire:
     """Puts a reading into the rig's own form."""
 
-    def __init__(self, rig, replacement, true):
+    def __init__(self, rig, replacement, true, sent):
         self.rig, self.replacement, self.restarted = rig, replacement, -1e9
-        self.told, self.gains, last = {}, {}, {}
-        for each in true:
-            self.gains[each.station, each.time] = each.hours - last.get(each.station, 0.0)
-            last[each.station] = each.hours
+        self.told, self.gains, self.changed, last = set(), {}, {}, {}
+        counts = {(each.station, each.time): each.count for each in sent}
+        for each in true:  # The rig does not know what the link will lose, delay or repeat.
+            key, (hours, count) = (each.station, each.time), last.get(each.station, (0.0, None))
+            shown = counts.get(key, (count or 0) + each.new)
+            self.gains[key], self.changed[key] = each.hours - hours, each.new or shown != count
+            last[each.station] = each.hours, shown
 
     def inputs(self, each, at):
         rig, name = self.rig, None if each.station is None else f"s{each.station}"
@@ -230,15 +248,14 @@ class Wire:
             gain = self.gains[each.station, each.time]
             parts = [reading._replace(hours=gain, failures=each.new)]
             repeated = (each.station, each.time) in self.told
-            self.told[each.station, each.time] = True
+            self.told.add((each.station, each.time))
             message = message._replace(increments=True, repeated=repeated)
         elif rig.style == "on change":
-            changed = each.new or each.time == 0 or self.told.get(name) != each.count
-            self.told[name] = each.count
+            changed = self.changed[each.station, each.time]
             parts = [reading._replace(hours=None)] if changed else []
             if not (rig.alone and each.new):
                 parts.append(reading._replace(failures=None, failed_at=None))
-            message = message._replace(pair_within_s=10.0)
+            message = message._replace(pair_within_s=PAIR_WITHIN_S)
         else:
             parts = [reading]
         return [message._replace(readings=(part,)) for part in parts]
