@@ -13,7 +13,8 @@ A released key never changes or goes. A new one comes last, and its attribute ha
 # Version 2 notes guesses and gives caveats, and knows late readings, spikes and standing flags.
 # Version 3 audits the readings around an irregular one, widens some guesses, and places a failure
 # that comes without hours.
-RULES_VERSION = 3
+# Version 4 finds gaps in hindsight, and widens some guesses.
+RULES_VERSION = 4
 
 RECORDS = {
     # Column `tests.spec`.
@@ -49,12 +50,13 @@ RECORDS = {
     "presence": "quiet_since heard_at silent typed",
     "sampler": "moment rig_start rig_present first_moment",
     "counters": "meter clock hours failures first_failures flag believed_flag temp_c rebasing "
-    "sends_flags told_at totals vouched first_hours failed_at interval",
+    "sends_flags told_at totals vouched first_hours failed_at interval waits",
     "meter": "level unproven allowance history lowest doubt hasty ahead course before former",
     "sample": "moment arrival hours failures failed_at temp_c fresh flag",
     "course": "run risen first moved longest step gaps rises idle",
     "gap": "low high known",
     "usual": "value last agreeing",
+    "wait": "elapsed gain at_failure",
     "totals": "hours failures time times interval running blind of_gains owed hoping flag",
     "allowance": "credit unused listened",
     "doubt": "previous first counter allowed held readings quiet echo number outcome low_counts",

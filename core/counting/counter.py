@@ -174,6 +174,7 @@ class ReadingCounter:
         if not reading.valid:
             if known:
                 self.note_loss("invalid", known.name, f"{known.title} sent readings marked as bad.")
+                self._meters.note_bad(known, reading)
             return None
         if bare or message.increments:
             return None

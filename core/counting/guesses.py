@@ -11,8 +11,8 @@ from ..spec import Spec
 from .path import Path
 from .station import Failure, Station
 
-# An `open` guess may yet be withdrawn by the station's next readings.
-Stage = Literal["", "open", "late"]
+# A guess that is `open`, or made in `hindsight`, may yet be withdrawn by the next readings.
+Stage = Literal["", "open", "hindsight", "late"]
 # Once a meter has gone on for so many steps, its faults say nothing about the verdict.
 _STEPS_PAST = 10
 IRREGULAR = "irregular_readings"
@@ -155,7 +155,7 @@ class Guesses:
         if not (self.enabled and matters):
             return
         key = _key(guess.code, guess.station, stage or ("late" if self._state.decided else ""))
-        key += "" if guess.lost_at is None else "\nlost"
+        key += "" if guess.lost_at is None or stage == "hindsight" else "\nlost"
         if known := self._state.by_key.get(key):
             known.absorb(guess)
         else:
@@ -193,9 +193,9 @@ class Guesses:
     def is_open(self, code: str, station: str | None) -> bool:
         return _key(code, station, "open") in self._state.by_key
 
-    def close(self, code: str, station: str | None, *, stands: bool) -> None:
+    def close(self, code: str, station: str | None, *, stands: bool, stage: Stage = "open") -> None:
         """An open guess is withdrawn, or stands for good."""
-        if guess := self._state.by_key.pop(_key(code, station, "open"), None):
+        if guess := self._state.by_key.pop(_key(code, station, stage), None):
             self.changes += 1
             if stands:
                 self.add(replace(guess, waits=False))

@@ -34,14 +34,15 @@ class MeterGuesses:
             if level.flag and sample.flag and (step.gain or step.jump) and not step.failures:
                 text = f"ran on {self._span(level, sample)} while its failure flag stood"
                 self._note(station, "standing_flag", text, extra=step.gain, missing=at is None)
-            elif step.after_gap:
+            elif step.after_gap and not _is_on_time(station, level, sample, limits):
                 meter = station.counters.meter if limits.version >= 3 else None
                 self._of_gap(station, level, sample, meter.course.step.value if meter else 0.0)
         keeps_clock = (station.account.pace or 0.0) > 0.9 * limits.top_rate
         from_zero = 0 < level.hours < sample.hours <= limits.rate * (sample.moment - level.moment)
         if keeps_clock and from_zero:
             text = f"ran less than the clock {self._span(level, sample)}, as if it had restarted"
-            self._note(station, "counter_jump", text, lost=level.hours * (not step.jump))
+            lost = level.hours + station.account.hours_by_hand * (limits.version >= 4)
+            self._note(station, "counter_jump", text, lost=lost * (not step.jump))
         named = station.counters.failed_at
         if not step.failures and _names_a_new_failure(level, sample, named):
             # If the failures so far came without one, the last of them may be this one.
@@ -142,6 +143,13 @@ class MeterGuesses:
             station, "late_failure", text, 0, lost=older, extra=late_by, earlier=1, false=by_arrival
         )
         self._guesses.add(replace(guess, extra_life=0.0) if self._only_sums else guess)
+
+    def of_bad_flag(self, station: Station, hours: float | None) -> None:
+        """It is set in a reading that is marked as bad. If that is late, so is its failure."""
+        meter = station.counters.meter if self._guesses.version >= 4 else None
+        if meter and hours and hours < meter.level.hours and not meter.has_seen(hours):
+            text = "set its failure flag in a late reading that was marked as bad"
+            self._note(station, "invalid", text, 0, missing=self._spec.replacement)
 
     def of_open_doubt(self, station: Station, meter: Meter, doubt: Doubt) -> None:
         """A count that falls may take back failures that are counted, or forget a new one."""
@@ -283,6 +291,14 @@ def _could_run(station: Station, elapsed: int, limits: MeterLimits) -> float:
     meter, pace = station.counters.meter, station.account.pace
     pace = min(max(pace, meter.course.mean_pace) if pace and meter else math.inf, limits.top_rate)
     return pace * elapsed if limits.timed and pace < math.inf else 0.0
+
+
+def _is_on_time(
+    station: Station, level: MeterSample, sample: MeterSample, limits: MeterLimits
+) -> bool:
+    """A long step at the usual interval is no gap: the station has sped up."""
+    interval = station.counters.interval.value if limits.version >= 4 and limits.timed else 0.0
+    return interval / GAP < sample.moment - level.moment <= interval * GAP
 
 
 def _next_reading_by(station: Station, sample: MeterSample) -> int | None:

@@ -4,18 +4,20 @@ import math
 from dataclasses import dataclass, field, replace
 
 from ..event_log import EventLog
-from ..inputs import Clock
+from ..inputs import Clock, Reading
 from ..metering.doubt import Doubt
 from ..metering.limits import REDELIVERY_S, SECOND, MeterLimits, MeterSample
 from ..metering.meter import Meter, Step
 from ..metering.pairing import Arrived
 from ..metering.sampler import Sampler
 from ..metering.usual import GAP
+from ..metering.waits import waits_of
 from ..snapshot import stored
 from ..spec import MeasuredArrhenius, Spec
 from ..text import number
 from .audit import Audit, Auditor
 from .doubt_events import OUTCOMES, cause_of, change_of, wrong_unit
+from .gaps import Gaps
 from .guesses import Guesses
 from .ledger import Ledger
 from .meter_guesses import MeterGuesses
@@ -53,7 +55,7 @@ class MeterReader:
         """`limits` are those of one station's meter, and of a whole rig's."""
         self._state, self._spec, self._log, self.sampler = state, spec, log, sampler
         self._roster, self._ledger, self._guesses = roster, ledger, guesses
-        self._note = MeterGuesses(spec, guesses)
+        self._note, self._gaps = MeterGuesses(spec, guesses), Gaps(spec, guesses)
         self._auditor = Auditor(state.audits, spec, ledger, guesses)
         self._shortfalls = Shortfalls(spec, log.clock, roster, ledger, guesses)
         self._measures = isinstance(spec.acceleration, MeasuredArrhenius)
@@ -84,14 +86,14 @@ class MeterReader:
             if counters.sends_flags or counters.vouched or counters.failures is None:
                 self._note_failure_value(station, arrived)
         if sample := self.sampler.sample(station.name, counters, arrived, limits):
-            self._take(station, sample, limits, arrived.clock)
+            self._take(station, sample, limits, arrived.clock, tells)
         elif counters.meter and reading.hours and limits.version >= 3 and not arrived.retained:
             self._shortfalls.check_old(station, counters.meter, reading.hours, reading.failures)
         if tells and not (counters.meter and counters.meter.doubt):
             counters.told_at = arrived.arrival
 
     def _take(
-        self, station: Station, sample: MeterSample, limits: MeterLimits, clock: Clock
+        self, station: Station, sample: MeterSample, limits: MeterLimits, clock: Clock, tells: bool
     ) -> None:
         counters = station.counters
         meter = counters.meter
@@ -106,13 +108,22 @@ class MeterReader:
             self._auditor.end(station)
         if counters.sends_flags and not first and limits.version >= 3:
             self._note.of_wait(station, meter, sample, limits)
-        self._count(station, meter, sample, limits, first)
+        level = meter.level
+        steps = self._count(station, meter, sample, limits, first)
+        may_lose = not tells or counters.sends_flags or counters.totals or counters.waits
+        if may_lose and limits.version >= 4 and limits.timed:
+            waits = waits_of(None if first else level, steps)
+            self._gaps.look(station, meter.level, waits, told=tells)
         if first:
             self._after_first(station, meter, sample, limits)
         if meter.doubt:
             self._in_doubt(station, meter, meter.doubt, sample, limits)
         elif meter.before and sample.moment - meter.course.moved > REDELIVERY_S * SECOND:
             self.stop_waiting([station])  # It has stood still since its hasty gain.
+
+    def note_bad(self, station: Station, reading: Reading) -> None:
+        if reading.failed:
+            self._note.of_bad_flag(station, reading.hours)
 
     def note_temperature(self, station: Station | None, temp_c: float | None) -> None:
         """One that came alone: a station's, or with None the chamber's."""
@@ -260,7 +271,7 @@ class MeterReader:
 
     def _count(
         self, station: Station, meter: Meter, sample: MeterSample, limits: MeterLimits, first: bool
-    ) -> None:
+    ) -> list[Step]:
         before, level, moved = meter.doubt, meter.level, meter.course.moved
         steps = meter.read(sample, limits)
         if (meter.doubt or meter.before or limits.own_pace) and limits.version >= 3:
@@ -292,6 +303,7 @@ class MeterReader:
             level = taken
         if station.index in self._auditor.audits:
             self._auditor.go_on(station, meter, sample, steps, limits)
+        return steps
 
     def _count_with_care(
         self,
@@ -304,9 +316,11 @@ class MeterReader:
     ) -> None:
         """Book a step whose failures or hours may belong to another time than its own."""
         sample, counters, account = step.sample, station.counters, station.account
+        flag_again = False
         if step.failures and self._guesses.enabled:
             if sample.failed_at == counters.failed_at:  # It is left over from the last failure.
                 step = replace(step, sample=replace(sample, failed_at=None))
+                flag_again = sample.flag and sample.failed_at and limits.version >= 4
             else:
                 counters.failed_at = sample.failed_at or counters.failed_at
         track = self._ledger.path.tracks.get(station.index)
@@ -319,6 +333,9 @@ class MeterReader:
         if account.counted_failures > failures:
             self._note.of_failure(station, step, since, limits)
             self._note.of_told_late(station, level, limits)
+            if flag_again:
+                text = "set its failure flag again, with the failed_at of the failure before"
+                self._guesses.note(station, "standing_flag", text, false=1)
             if track and station.index in self._auditor.audits:
                 self._note.of_dating(station, sample.moment - track.end, since, limits)
         if track and (took := track.end - since) > 0:

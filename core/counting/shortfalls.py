@@ -53,16 +53,20 @@ class Shortfalls:
     def check_old(self, station: Station, meter: Meter, hours: float, count: int | None) -> None:
         """A reading with old hours must fit among those believed, or the meter fell back unseen."""
         course, history = meter.course, meter.history
-        if not (history and history[0] < hours < meter.level.hours and station.account.is_counted):
+        if not (history and history[0] < hours < meter.level.hours):
             return
+        fell = 0 if count is None else max(0, course.count_at(hours) - count)
         fits = meter.has_seen(hours) or course.gap_around(hours)
-        cleared = count is not None and (
-            count < course.count_at(hours) or bool(fits and count == meter.level.failures + 1)
-        )
+        cleared = bool(fell or (fits and count == meter.level.failures + 1))
         # `all` finds the rest.
-        lost = 0.0 if fits else min(course.step.last, self._of(station, meter))
+        lost = (
+            0.0
+            if fits or not station.account.is_counted
+            else min(course.step.last, self._of(station, meter))
+        )
         text = f"showed {number(hours, 9)} {self._spec.unit}, at odds with its earlier readings"
-        self._guesses.note(station, IRREGULAR, text, 0, lost=lost, missing=cleared)
+        false = fell if fits and self._guesses.version >= 4 else 0
+        self._guesses.note(station, IRREGULAR, text, 0, lost=lost, missing=cleared, false=false)
 
     def _of(self, station: Station, meter: Meter) -> float:
         account, course = station.account, meter.course

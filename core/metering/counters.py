@@ -9,6 +9,7 @@ from .meter import Meter
 from .rig_clock import RigClock
 from .totals import Totals
 from .usual import Usual
+from .waits import Wait
 
 
 @stored("counters")
@@ -43,6 +44,8 @@ class Counters:
     failed_at: float | None = None
     # The time between the readings of a rig that sends flags.
     interval: Usual = field(default_factory=Usual)
+    # Those in which a gap may yet be found in hindsight.
+    waits: list[Wait] = field(default_factory=list[Wait])
 
     def in_doubt_for(self, seconds: float) -> bool:
         return bool(self.meter and self.meter.doubt and self.meter.doubt.has_lasted(seconds))

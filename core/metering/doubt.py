@@ -36,7 +36,7 @@ class Doubt:
     echo: MeterSample | None = None
     number: int | None = None
     outcome: Outcome | None = None
-    # The readings whose hours went on from the level, but whose failure count was lower.
+    # The readings whose hours did not start again, but whose failure count was lower.
     low_counts: int = 0
 
     def has_lasted(self, seconds: float) -> bool:

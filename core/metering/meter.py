@@ -106,9 +106,9 @@ class Meter:
         late = self.is_late(sample, limits)
         seen = late or (not sample.fresh and self._may_be_repeat(sample, limits))
         doubt.hold(sample, limits, seen=seen)
-        doubt.low_counts += (
-            rise < 0 and not seen and (gain is not None or sample.hours > level.hours)
-        )
+        # A count that falls as the hours start again is a reset, and takes nothing back.
+        goes_on = sample.hours > level.hours / (2 if limits.version >= 4 else 1)
+        doubt.low_counts += rise < 0 and not seen and (gain is not None or goes_on)
         return (
             [] if late or doubt.may_be_redelivered(sample, limits) else self._adopt(doubt, limits)
         )

@@ -88,7 +88,7 @@ class Stretch:
         """The clock's. A counter that has none goes by what two of its steps agree on."""
         if not limits.own_pace:
             return Pace(limits.rate, _NEAR * self.step, limits.slack)
-        rates, rate = self._rates(), self._usual_rate()
+        rates, rate = self._rates(limits), self._usual_rate(limits)
         same = sum(math.isclose(each, rate, rel_tol=_SAME) for each in rates)
         steady = same >= max(_STEADY, len(rates) / 2)
         step = max(self.step, _agreed([gain for gain, _ in self._steps()]))
@@ -122,7 +122,8 @@ class Stretch:
         """What the meter's usual pace explains beyond the believed, up to the last doubt's end."""
         if self.is_smooth(pace, limits):
             return 0.0
-        (first, start), rate = self.kept[0], min(self._usual_rate() or pace.rate, limits.top_rate)
+        first, start = self.kept[0]
+        rate = min(self._usual_rate(limits) or pace.rate, limits.top_rate)
         for (old, old_run), (new, run) in reversed(list(pairwise(self.kept))):
             if run is not None and (old_run is None or new.hours < old.hours) and rate < math.inf:
                 gain = run - (start or 0.0)
@@ -149,12 +150,15 @@ class Stretch:
         for (old, _), (new, _) in pairwise(self.kept):
             yield new.hours - old.hours, new.moment - old.moment
 
-    def _rates(self) -> list[float]:
-        timed = (gain / took for gain, took in self._steps() if took >= _TIMED)
+    def _rates(self, limits: MeterLimits) -> list[float]:
+        """A rise right after a fall may be the way back from a glitch, and says nothing."""
+        steps = pairwise([(0.0, 0), *self._steps()])
+        own = (step for (before, _), step in steps if before >= 0 or limits.version < 4)
+        timed = (gain / took for gain, took in own if took >= _TIMED)
         return [rate for rate in (self.rate, *timed) if rate > 0]
 
-    def _usual_rate(self) -> float:
-        return max(self.rate, _agreed(self._rates()))
+    def _usual_rate(self, limits: MeterLimits) -> float:
+        return max(self.rate, _agreed(self._rates(limits)))
 
     def _excesses(self, pace: Pace, sure_run: float, by_host: bool) -> Iterator[tuple[int, float]]:
         """For each believed gain, its moment and how far it is beyond the pace."""

@@ -10,11 +10,9 @@ from typing import NamedTuple
 from ..inputs import Reading
 from ..snapshot import stored
 from ..text import duration
-from .usual import GAP, Usual
+from .usual import GAP, SHORTEST_GAP_S, Usual
 
 _MOST_TIMES = 64
-# A pause shorter than this is the link's jitter.
-_SHORTEST_GAP_S = 5.0
 
 
 class Loss(NamedTuple):
@@ -99,7 +97,7 @@ class Totals:
                 late_s=-elapsed,
             )
             return None, None if time in self.times else late
-        gap = elapsed > 0 and self.interval.note(elapsed) and elapsed > _SHORTEST_GAP_S
+        gap = elapsed > 0 and self.interval.note(elapsed) and elapsed > SHORTEST_GAP_S
         if gap or (self.blind and not self.interval.value):
             loss = Loss(f"may have run for {duration(elapsed)} in which it was not heard", elapsed)
         elif self.running:
@@ -119,7 +117,7 @@ class Totals:
             return None
         self.hoping = False
         gap = elapsed >= 0 and (self.interval.note(elapsed) or 0 < 2 * GAP * usual < elapsed)
-        if not gap or elapsed < _SHORTEST_GAP_S:
+        if not gap or elapsed < SHORTEST_GAP_S:
             return None
         self.owed, self.hoping = round(elapsed / usual) - 1, True
         text = f"sent no gain for {duration(elapsed)}, so a message may be lost"

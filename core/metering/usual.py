@@ -6,6 +6,8 @@ from ..snapshot import stored
 
 _AGREEING = 4
 GAP = 1.5
+# A pause shorter than this is the link's jitter.
+SHORTEST_GAP_S = 5.0
 
 
 @stored("usual")

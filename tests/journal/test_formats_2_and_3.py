@@ -1,7 +1,7 @@
-"""A database of format 2, as 061818d wrote it. Never write it anew.
+"""Databases of format 2, as 061818d wrote it, and of format 3, from 4bf88f8. Never write them anew.
 
-It holds an accept with a caveat, an open doubt, a held gain, a typed entry, and an accept that
-today's rules would give a caveat. format-2.json has what 061818d showed of it.
+Each holds an accept with a caveat, an open doubt, a held gain, a typed entry, and an accept that
+today's rules would give a caveat. Its JSON file has what that release showed of it.
 """
 
 import json
@@ -14,24 +14,29 @@ from support.records import Recording, findings, held_of, sql, views_of
 from waldwatch.journal.record import open_record
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-SHOWN = json.loads((FIXTURES / "format-2.json").read_text())
+pytestmark = pytest.mark.parametrize("version", [2, 3])
 
 
 @pytest.fixture
-def config(tmp_path):
-    shutil.copyfile(FIXTURES / "format-2.db", tmp_path / "waldwatch.db")
-    return shutil.copyfile(FIXTURES / "format-2.toml", tmp_path / "waldwatch.toml")
+def shown(version):
+    return json.loads((FIXTURES / f"format-{version}.json").read_text())
 
 
-def test_it_opens_whole_and_verifies(config):
+@pytest.fixture
+def config(tmp_path, version):
+    shutil.copyfile(FIXTURES / f"format-{version}.db", tmp_path / "waldwatch.db")
+    return shutil.copyfile(FIXTURES / f"format-{version}.toml", tmp_path / "waldwatch.toml")
+
+
+def test_it_opens_whole_and_verifies(config, shown, version):
     with open_record(config.with_suffix(".db")) as record:
         views = {name: views_of(record.machine(test)) for name, test in record.tests().items()}
-    assert held_of(views, SHOWN) == SHOWN
+    assert held_of(views, shown) == shown
     assert not findings(config)
-    assert sql(config.with_suffix(".db"), "PRAGMA user_version") == [(2,)]
+    assert sql(config.with_suffix(".db"), "PRAGMA user_version") == [(version,)]
 
 
-def test_its_tests_go_on_and_the_ended_ones_keep_their_verdicts(config):
+def test_its_tests_go_on_and_the_ended_ones_keep_their_verdicts(config, shown):
     with Recording(config.parent, None, hour=2700) as recording:
         recording.send(2700, "a", 250, 0, "doubt")
         recording.send(2720, "a", 400, 0, "cycles")
@@ -39,8 +44,8 @@ def test_its_tests_go_on_and_the_ended_ones_keep_their_verdicts(config):
         # The dip to 100 h and the spike to 2000 cycles are both forgotten.
         assert recording.state("doubt")["exposure"] == pytest.approx(250)
         assert recording.state("cycles")["exposure"] == pytest.approx(400)
-        for name in ("cleared", "caveat"):
-            assert recording.state(name)["decision"] == SHOWN[name]["state"]["decision"]
+        for name in shown.keys() & {"cleared", "caveat", "gap"}:
+            assert recording.state(name)["decision"] == shown[name]["state"]["decision"]
         assert recording.journal.answer("request") == {"ok": True}
     assert not findings(config)
-    assert sql(config.with_suffix(".db"), "PRAGMA user_version") == [(3,)]
+    assert sql(config.with_suffix(".db"), "PRAGMA user_version") == [(4,)]

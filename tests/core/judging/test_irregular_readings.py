@@ -54,7 +54,7 @@ def test_a_count_that_dips_as_the_hours_jump_may_have_shown_no_new_failure():
     # The third failure at 1000 h rejects. If the count only dipped, it is the second.
     before = [(0, 0, 0), (100, 100, 1, 50), *steadily(200, 500, 1), (600, 350, 0)]
     test = play(bench(), [*before, *steadily(700, 900, 1, behind=250), (1000, 750, 2, 750)])
-    assert outcome(test) == ("reject", ["irregular_readings"])
+    assert outcome(test) == ("reject", ["count_fell"])
     assert "act `discount`" in test.state.decision.caveats[0].message
 
 
@@ -122,3 +122,27 @@ def test_a_failure_that_comes_without_hours_is_placed_by_its_failed_at(settings)
     assert [(failure.hours, failure.exact) for failure in test.machine.failures()] == [(260, True)]
     test.send(300, "a", 300, None, pair_within_s=10.0).tick(301)
     assert test.totals == (pytest.approx(300), 1)
+
+
+def test_a_flag_that_is_set_again_with_the_old_failed_at_may_be_no_new_failure():
+    test = bench()
+    for hour, at in [(0, None), (100, 50), (200, None), (300, 50)]:
+        test.send(hour, "a", hour, None, failed=at is not None, failed_at=at)
+    assert outcome(test) == ("reject", ["standing_flag"])
+
+
+@pytest.mark.parametrize(("late_hours", "caveats"), [(500, []), (700, ["invalid"])])
+def test_a_late_flag_that_is_marked_as_bad_may_be_a_failure_before_the_accept(late_hours, caveats):
+    test = bench()
+    for hour in (0, 500, 1000, 1500):
+        test.send(hour, "a", hour, None, failed=False)
+    test.send(1600, "a", late_hours, None, failed=True, valid=False)
+    assert outcome(test.send(2000, "a", 2000, None, failed=False)) == ("accept", caveats)
+
+
+def test_a_late_reading_can_show_that_a_failure_was_taken_back():
+    test = play(
+        bench(clock="rig"), [(0, 0, 0), (100, 100, 1, 50), (200, 200, 2, 150), (600, 600, 2)]
+    )
+    assert outcome(test) == ("reject", [])
+    assert outcome(test.send(300, "a", 300, 1, arrives=610)) == ("reject", ["irregular_readings"])

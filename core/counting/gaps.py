@@ -1,0 +1,54 @@
+"""Readings that were lost without notice, which only a gap among a station's others shows."""
+
+from dataclasses import replace
+
+from ..metering.limits import SECOND, MeterSample
+from ..metering.waits import AGREEING, Wait, are_regular, lacking_readings
+from ..spec import Spec
+from ..text import number, plural
+from .guesses import Guesses
+from .station import Station
+
+_MOST_WAITS = 24
+
+
+class Gaps:
+    """For rigs of flags, of gains, and of a failure value that is sent only when it changes."""
+
+    def __init__(self, spec: Spec, guesses: Guesses) -> None:
+        self._spec, self._guesses = spec, guesses
+
+    def look(self, station: Station, level: MeterSample, waits: list[Wait], *, told: bool) -> None:
+        """The meter has come to the `level`, by a reading that has `told` a failure value or not.
+
+        Flags and gains are followed until their interval is known: then a gap shows at once.
+        """
+        counters = station.counters
+        totals, kept = counters.totals, counters.waits
+        forgets = totals or (counters.sends_flags and self._spec.replacement)
+        known = forgets and (totals or counters).interval.value
+        if (totals and not totals.of_gains) or (not kept and (known or (told and not forgets))):
+            return
+        code = "readings_lost" if totals else "missed_failure"
+        if forgets or not told:
+            kept += waits
+            self._guesses.close(code, station.name, stands=False, stage="hindsight")
+            if not are_regular(kept):
+                self._note(station, level, code)
+        regular = are_regular(kept[-1 - AGREEING :])
+        if known or regular or len(kept) >= _MOST_WAITS or (told and not forgets):
+            self._guesses.close(code, station.name, stands=True, stage="hindsight")
+            kept[:] = kept[-AGREEING:] if regular and not known else []
+
+    def _note(self, station: Station, level: MeterSample, code: str) -> None:
+        waits, of_gains = station.counters.waits, station.counters.totals is not None
+        silence = self._spec.stale_after_s * SECOND
+        lacking, usual_gain = lacking_readings(waits, silence, of_gains=of_gains)
+        if not lacking:
+            return
+        span = f"{number(level.hours, 9)} {self._spec.unit}"
+        text = f"had left out {plural(lacking, 'reading')} by {span}, as its usual interval shows"
+        lost = lacking * usual_gain if of_gains else 0.0
+        guess = self._guesses.about(station, code, text, 0, lost=lost, missing=lacking)
+        began = level.arrival - sum(wait.elapsed or 0 for wait in waits) / SECOND
+        self._guesses.add(replace(guess, lost_at=began, last_lost_at=level.arrival), "hindsight")

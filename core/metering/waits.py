@@ -1,0 +1,86 @@
+"""Gaps in hindsight, for a rig whose lost messages the next one does not make up for.
+
+A gap shows at once only where the rig's interval is known. So its waits are kept until they are
+regular, and held against those of them that agree.
+"""
+
+import math
+from collections.abc import Callable
+from statistics import fmean, median_high, median_low
+from typing import NamedTuple
+
+from ..snapshot import stored
+from .limits import SECOND, MeterSample
+from .meter import Step
+from .usual import GAP, SHORTEST_GAP_S
+
+AGREEING = 3
+# Times jitter on their way. A meter that is read at a steady interval gains much the same.
+_SAME_TIME, _SAME_GAIN = 0.1, 0.01
+_MOST_TURNS = 10**6
+
+
+@stored("wait")
+class Wait(NamedTuple):
+    """The time before a reading, and its gain. The time before the first one is not known.
+
+    One that is `at_failure` may have been cut short by a reading out of turn.
+    """
+
+    elapsed: int | None
+    gain: float
+    at_failure: bool
+
+
+def waits_of(before: MeterSample | None, steps: list[Step]) -> list[Wait]:
+    """Of the steps that a meter has taken since the sample `before`, if there was one."""
+    waits: list[Wait] = []
+    for step in steps:
+        elapsed = step.sample.moment - before.moment if before else None
+        waits.append(Wait(elapsed, step.gain, step.failures > 0 or bool(before and before.flag)))
+        before = step.sample
+    return waits
+
+
+def are_regular(waits: list[Wait]) -> bool:
+    times = [wait.elapsed or 0 for wait in waits]
+    return len(times) > AGREEING and max(times) <= (1 + _SAME_TIME) * min(times)
+
+
+def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> tuple[int, float]:
+    """How many readings were lost, and the gain that one of them usually has.
+
+    A rig with a meter has lost some where both its time and its hours leap. A rig of gains has
+    where only its time does, unless it makes up for that afterwards. A rare `silence` is a gap
+    even where the other waits do not agree.
+    """
+    like = _agreeing(waits, lambda wait: wait.elapsed or 0, _SAME_TIME)
+    like = like or ([] if of_gains else _agreeing(waits, lambda wait: wait.gain, _SAME_GAIN))
+    heard = [wait for wait in waits if wait.elapsed and wait.elapsed <= silence]
+    silent = sum((wait.elapsed or 0) > silence for wait in waits)
+    like = like or (heard if 0 < silent <= len(heard) else [])
+    if not like:
+        return 0, 0.0
+    usual = median_high(wait.elapsed or 1 for wait in like)
+    usual_gain = fmean(wait.gain for wait in like)
+    if of_gains and not usual_gain:  # It has stood still since.
+        usual_gain = max(wait.gain for wait in waits)
+    lacking = 0
+    for elapsed, gain, _ in waits:
+        by_gain = gain / usual_gain if usual_gain else math.inf if gain else 0.0
+        by_time = by_gain if elapsed is None else elapsed / usual
+        turns = min(by_time, math.inf if of_gains else by_gain, _MOST_TURNS)
+        if turns > GAP and turns * usual >= SHORTEST_GAP_S * SECOND:
+            lacking += round(turns - (min(max(by_gain, 1), turns) if of_gains else 1))
+        elif of_gains:
+            lacking -= round(min(lacking, max(0.0, by_gain - by_time)))
+    return lacking, usual_gain
+
+
+def _agreeing(waits: list[Wait], measure: Callable[[Wait], float], within: float) -> list[Wait]:
+    """Those that are like the middle one of the whole waits, if there are enough of them."""
+    timed = [wait for wait in waits if wait.elapsed]
+    whole = [measure(wait) for wait in timed if not wait.at_failure]
+    middle = median_low(whole) if whole else 0
+    like = [wait for wait in timed if abs(measure(wait) - middle) < within * middle]
+    return like if len(like) >= max(AGREEING, len(whole) / 2) else []

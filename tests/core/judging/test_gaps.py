@@ -1,0 +1,116 @@
+"""Messages that are lost without notice show as a gap, even before the rig's interval is known.
+
+The worked plan accepts at 1464.8 and 2389.0 h with 0 and 1 failures. It rejects a second failure up
+to 383.6 h.
+"""
+
+import random
+
+import pytest
+
+from support.machines import Driven, unix
+from waldwatch.core import Message, Reading
+
+CYCLES = {"unit": "cycles", "hours_per_unit": None, "max_rate": None, "own_pace": True}
+
+
+class Rig:
+    """One station in one of the styles whose lost message can lose a failure."""
+
+    def __init__(self, style, **settings):
+        self.test = Driven(restarting=True, **{"stale_after_s": 1e9} | settings)
+        self.style, self.hours, self.count = style, 0.0, None
+
+    def run(self, hour, gain, failed=False, *, lost=False, arrives=None):
+        changed, self.count = failed or self.count is None, (self.count or 0) + failed
+        self.hours += gain
+        at = self.hours if failed else None
+        reading, options = {
+            "flag": (Reading("a", self.hours, None, failed_at=at, failed=failed), {}),
+            "gains": (Reading("a", gain, int(failed)), {"increments": True}),
+            "on change": (
+                Reading("a", self.hours, self.count if changed else None, failed_at=at),
+                {"pair_within_s": 10.0},
+            ),
+        }[self.style]
+        if not lost:
+            self.test.apply(Message(unix(arrives or hour), (reading,), **options))
+        return self
+
+    def steadily(self, first, last, lost=()):
+        for hour in range(first, last + 1, 100):
+            self.run(hour, 100 if hour else 0, lost=hour in lost)
+        return self
+
+    @property
+    def outcome(self):
+        decision = self.test.state.decision
+        return decision.verdict, [caveat.code for caveat in decision.caveats]
+
+
+STYLES = {"flag": "missed_failure", "on change": "missed_failure", "gains": "readings_lost"}
+
+
+@pytest.mark.parametrize("settings", [{}, CYCLES], ids=["hours", "cycles"])
+@pytest.mark.parametrize("lost", [(), (100,), (200, 300), (900,)])
+@pytest.mark.parametrize("style", STYLES)
+def test_a_gap_early_or_late_may_hide_a_failure(style, lost, settings):
+    rig = Rig(style, **settings).steadily(0, 1800, lost)
+    assert rig.outcome == ("accept", [STYLES[style]] if lost else [])
+
+
+def test_a_gap_that_shows_only_after_the_verdict_adds_a_caveat():
+    rig = Rig("flag").steadily(0, 1500, lost=range(200, 1500))
+    assert rig.outcome == ("accept", [])
+    assert rig.steadily(1600, 1700).outcome == ("accept", ["missed_failure"])
+    assert "left out 13 readings" in rig.test.state.decision.caveats[0].message
+
+
+def test_a_silence_is_a_gap_at_once():
+    rig = Rig("flag", stale_after_s=500 * 3600).steadily(0, 1500, lost=range(200, 1500))
+    assert rig.outcome == ("accept", ["missed_failure"])
+
+
+def test_flags_say_nothing_of_the_hours_before_the_first_reading():
+    rig = Rig("flag").steadily(0, 1500, lost=range(700))
+    assert rig.outcome == ("accept", ["missed_failure"])
+
+
+def test_without_replacement_a_later_flag_makes_up_for_a_gap():
+    assert Rig("flag", replacement=False).steadily(0, 1500, (200,)).outcome == ("accept", [])
+
+
+def test_a_count_that_changes_after_a_gap_makes_up_for_it():
+    rig = Rig("on change").steadily(0, 1400, lost=(200,)).run(1410, 10, failed=True)
+    assert rig.run(1500, 90).steadily(1600, 2500).outcome == ("accept", [])
+
+
+def test_a_burst_makes_up_for_an_early_gap_among_gains():
+    rig = (
+        Rig("gains").steadily(0, 300).run(400, 100, arrives=599.998).run(500, 100, arrives=599.999)
+    )
+    assert rig.steadily(600, 1600).outcome == ("accept", [])
+
+
+def test_lost_gains_may_have_saved_a_rejected_lot():
+    # The second failure is counted at 300 h, and came at 500 h.
+    rig = Rig("gains").steadily(0, 300, lost=(100, 200))
+    rig.run(400, 100, failed=True).run(500, 100, failed=True)
+    assert rig.steadily(600, 900).outcome == ("reject", ["readings_lost"])
+
+
+PACES = {
+    "any speed": lambda rng, step: rng.uniform(0.6, 1),
+    "two speeds": lambda rng, step: 0.5 if step % 10 < 6 else 1,
+    "shifts": lambda rng, step: float(step % 6 < 3),
+}
+
+
+@pytest.mark.parametrize("pace", PACES)
+@pytest.mark.parametrize("style", STYLES)
+def test_a_station_that_speeds_up_at_a_steady_interval_has_no_gap(style, pace):
+    rng, rig, step = random.Random(1), Rig(style).run(0, 0), 0
+    while not rig.test.decision:
+        step += 1
+        rig.run(50 * step, 50 * PACES[pace](rng, step))
+    assert rig.outcome == ("accept", [])
