@@ -327,6 +327,9 @@ class Ledger:
                         start_of_trial(start, moment, before, self._rules.trial),
                         None,
                     )
+        if self._ages and unplaced and not gain and limits.version >= 4:
+            unread = (sample.moment - start) * self.pace_of(station)
+            self._ages.replaced_later(station, unread * factor * self._spec.replacement)
         return before
 
     def _guess_idle_hours(

@@ -252,7 +252,9 @@ class MeterGuesses:
         sample, jump = step.sample, step.jump
         assert jump is not None
         if jump.is_new:
-            self._guesses.close("counter_jump", station.name, stands=not jump.returned)
+            # What a unit ran before it failed is not made up when the old level returns.
+            ended = limits.version >= 4 and not station.account.is_counted
+            self._guesses.close("counter_jump", station.name, stands=ended or not jump.returned)
         elapsed, gain = sample.moment - level.moment + jump.proving[0], step.gain + jump.proving[1]
         could_run = max(_could_run(station, elapsed, limits) - gain, jump.usual_step - step.gain)
         if limits.own_pace:

@@ -103,6 +103,7 @@ class Account:
     # Its units have reached the plan's `min_unit_life`, or run no more.
     mature: bool = False
     # The same if its youngest unit is older by the `age_span` in which the last one failed.
+    # A negative span says that it may be younger by as much.
     may_be_mature: bool = False
     age_span: float = 0.0
     serial: str | None = None

@@ -17,7 +17,8 @@ class UnitAges:
     def run(self, station: Station, start: int, end: int, life: float) -> None:
         """Call it before the units run for so much life."""
         lacking = self._lacking(station)
-        for surely, needed in ((False, lacking - station.account.age_span), (True, lacking)):
+        span = station.account.age_span
+        for surely, needed in ((False, lacking - max(span, 0)), (True, lacking - min(span, 0))):
             if needed <= life:
                 share = max(0.0, needed) / life if life else 0.0
                 self._mark(station, start + round((end - start) * share), True, surely=surely)
@@ -26,6 +27,10 @@ class UnitAges:
         station.account.age_span = span
         self._mark(station, earliest, False, surely=True)
         self._mark(station, latest, False, surely=False)
+
+    def replaced_later(self, station: Station, life: float) -> None:
+        """The unit that has just failed may have run so much of what the meter gains next."""
+        station.account.age_span = -min(life, self._least_age)
 
     def stop(self, station: Station, bench: list[Station]) -> None:
         """A unit that runs no more holds no accept back, unless it leaves the bench empty.

@@ -22,13 +22,14 @@ _MOST_TURNS = 10**6
 
 @stored("wait")
 class Wait(NamedTuple):
-    """The time before a reading, and its gain. The time before the first one is not known.
+    """The time before a reading, and its gain.
 
-    One that is `at_failure` may have been cut short by a reading out of turn.
+    The time before the first reading is not known, nor is the gain of a meter that jumped. A wait
+    that is `at_failure` may have been cut short by a reading out of turn.
     """
 
     elapsed: int | None
-    gain: float
+    gain: float | None
     at_failure: bool
 
 
@@ -37,7 +38,8 @@ def waits_of(before: MeterSample | None, steps: list[Step]) -> list[Wait]:
     waits: list[Wait] = []
     for step in steps:
         elapsed = step.sample.moment - before.moment if before else None
-        waits.append(Wait(elapsed, step.gain, step.failures > 0 or bool(before and before.flag)))
+        at_failure = step.failures > 0 or bool(before and before.flag)
+        waits.append(Wait(elapsed, None if step.jump else step.gain, at_failure))
         before = step.sample
     return waits
 
@@ -51,23 +53,18 @@ def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> tu
     """How many readings were lost, and the gain that one of them usually has.
 
     A rig with a meter has lost some where both its time and its hours leap. A rig of gains has
-    where only its time does, unless it makes up for that afterwards. A rare `silence` is a gap
-    even where the other waits do not agree.
+    where only its time does, unless it makes up for that afterwards.
     """
-    like = _agreeing(waits, lambda wait: wait.elapsed or 0, _SAME_TIME)
-    like = like or ([] if of_gains else _agreeing(waits, lambda wait: wait.gain, _SAME_GAIN))
-    heard = [wait for wait in waits if wait.elapsed and wait.elapsed <= silence]
-    silent = sum((wait.elapsed or 0) > silence for wait in waits)
-    like = like or (heard if 0 < silent <= len(heard) else [])
+    like = _usual_waits(waits, silence, of_gains=of_gains)
     if not like:
         return 0, 0.0
     usual = median_high(wait.elapsed or 1 for wait in like)
-    usual_gain = fmean(wait.gain for wait in like)
+    usual_gain = fmean(wait.gain or 0 for wait in like)
     if of_gains and not usual_gain:  # It has stood still since.
-        usual_gain = max(wait.gain for wait in waits)
+        usual_gain = max(wait.gain or 0 for wait in waits)
     lacking = 0
     for elapsed, gain, _ in waits:
-        by_gain = gain / usual_gain if usual_gain else math.inf if gain else 0.0
+        by_gain = gain / usual_gain if gain and usual_gain else 0.0 if gain == 0 else math.inf
         by_time = by_gain if elapsed is None else elapsed / usual
         turns = min(by_time, math.inf if of_gains else by_gain, _MOST_TURNS)
         if turns > GAP and turns * usual >= SHORTEST_GAP_S * SECOND:
@@ -75,6 +72,15 @@ def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> tu
         elif of_gains:
             lacking -= round(min(lacking, max(0.0, by_gain - by_time)))
     return lacking, usual_gain
+
+
+def _usual_waits(waits: list[Wait], silence: float, *, of_gains: bool) -> list[Wait]:
+    """Those that agree in time, or else in gain. Beside a rare `silence`, all others will do."""
+    like = _agreeing(waits, lambda wait: wait.elapsed or 0, _SAME_TIME)
+    like = like or ([] if of_gains else _agreeing(waits, lambda wait: wait.gain or 0, _SAME_GAIN))
+    heard = [wait for wait in waits if wait.elapsed and wait.elapsed <= silence]
+    silent = sum((wait.elapsed or 0) > silence for wait in waits)
+    return like or (heard if 0 < silent <= len(heard) else [])
 
 
 def _agreeing(waits: list[Wait], measure: Callable[[Wait], float], within: float) -> list[Wait]:

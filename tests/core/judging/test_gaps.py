@@ -76,6 +76,11 @@ def test_flags_say_nothing_of_the_hours_before_the_first_reading():
     assert rig.outcome == ("accept", ["missed_failure"])
 
 
+def test_a_gap_shows_by_its_time_where_the_meter_jumps_in_it():
+    rig = Rig("flag").steadily(0, 300).run(400, 50_000, lost=True).steadily(500, 1900)
+    assert rig.outcome == ("accept", ["missed_failure"])
+
+
 def test_without_replacement_a_later_flag_makes_up_for_a_gap():
     assert Rig("flag", replacement=False).steadily(0, 1500, (200,)).outcome == ("accept", [])
 

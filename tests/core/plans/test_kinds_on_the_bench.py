@@ -131,3 +131,14 @@ def test_a_whole_rigs_replacement_may_have_failed_early(second, codes):
         test.send(hour, None, hour, count, failed_at=min(hour, second))
     made = test.state.decision
     assert (made.verdict, [caveat.code for caveat in made.caveats]) == ("accept", codes)
+
+
+def test_a_unit_is_no_older_than_the_failure_before_it_that_came_without_hours():
+    # It is put in at 390 h, and not at the last reading's 300 h. So it is 600 h old at 990 h.
+    test = Driven(WAITING, stations=3, stale_after_s=1e9)
+    for hour in range(0, 1200, 100):
+        if hour == 400:
+            test.send(390, "a", None, 1, pair_within_s=10.0).tick(391)
+        for station in "abc":
+            test.send(hour, station, hour, int(station == "a" and hour >= 400))
+    assert test.decision == ("accept", "boundary", pytest.approx(3 * 990), 1)
