@@ -229,7 +229,12 @@ class MeterReader:
         if meter is None or reading.hours is None or not station.account.is_counted:
             return
         earlier = clock is None or clock.is_earlier(reading.time, arrived.host_time)
-        if not earlier or reading.hours >= meter.level.hours:
+        if reading.hours >= meter.level.hours:
+            return
+        if not earlier:  # A row of late messages can pass for a clock that was set back.
+            if self._guesses.version >= 4 and meter.course.gap_around(reading.hours):
+                text = "set its failure flag in a reading whose hours fit an earlier gap"
+                self._guesses.note(station, "late_failure", text, 0, missing=self._spec.replacement)
             return
         if meter.has_seen(reading.hours):
             if self._spec.replacement and meter.course.had_no_failure_at(reading.hours):
