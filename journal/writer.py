@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import zlib
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -71,6 +72,7 @@ class Journal(Record):
             self._opened = opened.pop_all()
         self._staged: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _STATEMENTS}
         self._inputs = self._staged["inputs"]
+        self._unencoded = deque[tuple[int, StoredTest, float, Input | None, Origin, str | None]]()
         self._positions: dict[str, tuple[int, str]] = {}
         self._heads: dict[int, str] = {}
         self._checksums: dict[int, int] = {}
@@ -87,7 +89,7 @@ class Journal(Record):
 
     @property
     def has_staged(self) -> bool:
-        return bool(self._positions) or any(self._staged.values())
+        return bool(self._positions or self._unencoded) or any(self._staged.values())
 
     def add_test(
         self, spec: Spec, plan_settings: Mapping[str, Any], info: Mapping[str, str]
@@ -129,14 +131,22 @@ class Journal(Record):
         origin: Origin = NO_ORIGIN,
         refusal: str | None = None,
     ) -> None:
-        (kind, data), (source, topic, packet, payload) = encode(given), origin[:]
-        seq, key = self._input + 1, test.key
-        crc = input_crc((seq, key, at, kind, data, source, topic, packet, payload, refusal))
-        self._checksums[key] = (self._checksums.get(key) or self._checksum(test)) + crc
-        blob = None if payload is None else bytearray(payload)
-        reason = 0 if refusal is None else refusal
-        self._inputs.append((seq, key, at, kind, data, source, topic, packet, blob, reason))
-        self._input = seq
+        self._input += 1
+        self._unencoded.append((self._input, test, at, given, origin, refusal))
+
+    def encode_inputs(self) -> None:
+        """Turn those that were added into rows. It is fastest while they are fresh and many."""
+        waiting, checksums, rows = self._unencoded, self._checksums, self._inputs
+        while waiting:
+            seq, test, at, given, origin, refusal = waiting[0]
+            source, topic, packet, payload = origin[:]
+            (kind, data), key = encode(given), test.key
+            crc = input_crc((seq, key, at, kind, data, source, topic, packet, payload, refusal))
+            checksums[key] = (checksums.get(key) or self._checksum(test)) + crc
+            blob = None if payload is None else bytearray(payload)
+            reason = 0 if refusal is None else refusal
+            rows.append((seq, key, at, kind, data, source, topic, packet, blob, reason))
+            waiting.popleft()
 
     def add_events(self, test: StoredTest, events: Iterable[Event]) -> None:
         """Those that the input added last has caused."""
@@ -160,6 +170,7 @@ class Journal(Record):
             blob += packer.compress(part.encode())
             yield len(part)
         blob += packer.flush()
+        self.encode_inputs()
         checksums = self._checksum(test) % CHECKSUM_MODULUS, zlib.crc32(blob)
         self._staged["snapshots"].append((test.key, self._input, at, *checksums, blob))
 
@@ -174,12 +185,14 @@ class Journal(Record):
         return Position(event, json.loads(state))
 
     def staged_inputs(self, test: StoredTest) -> Iterator[Input]:
+        self.encode_inputs()
         for _, key, at, kind, data, *_ in self._inputs:
             if key == test.key and (given := decode(at, kind, data)) is not None:
                 yield given
 
     def commit(self) -> None:
         """Make all that is staged durable. After a StorageError it is all still staged."""
+        self.encode_inputs()
         with self.transaction() as connection:
             for table, rows in self._staged.items():
                 whole = len(rows) - len(rows) % _AT_ONCE if table == "inputs" else 0

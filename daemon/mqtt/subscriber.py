@@ -1,5 +1,6 @@
 """From the broker to the engine's inbox, and the acknowledgement back once it is committed."""
 
+import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from ...drivers.source import Raw
 from ...journal.rows import Position
 from ..engine import Engine
 from ..runner import MachineRunner
-from ..sources.feed import SourceFeed, deliver
+from ..sources.feed import Deliveries, SourceFeed
 from ..sources.outages import SourceOutages
 from ..sources.quota import Quota
 from .topics import Topics
@@ -29,6 +30,8 @@ QUEUE_MESSAGES, QUEUE_BYTES = 20_000, 32 << 20
 # Mosquitto 2.0.11 can leave far more unacknowledged than the window that it was given.
 _REMEMBERED = 30_000
 _MOST_ROUTES, _LONGEST_ROUTE = 200_000, 200
+# A group is counted in one piece, which must not hold up other tests.
+_GROUP_S, _GROUP_MESSAGES, _GROUP_BYTES = 0.001, 100, 8000
 _HEARD = "mqtt qos"
 _ADVICE = "Let the rig send totals, or compare the counts with its own record."
 
@@ -54,10 +57,18 @@ class _Route:
 
 
 @dataclass(slots=True)
-class _Packet:
-    """A packet identifier to acknowledge once its message is `done` and committed."""
+class _Group:
+    """Messages for the same tests that came together, and make one job.
 
-    number: int
+    Each has the seconds by which it came after the group `began`, on the monotonic clock. The
+    `packets` are acknowledged once the job is `done` and committed.
+    """
+
+    tests: tuple[str, ...]
+    began: float
+    messages: list[tuple[Delivery, Novelty, float]]
+    packets: list[int]
+    size: int = 0
     done: bool = False
 
 
@@ -71,7 +82,8 @@ class Subscriber:
         self._quota = Quota(QUEUE_MESSAGES, QUEUE_BYTES)
         self._connection: Connection | None = None
         # In the order of arrival, as MQTT demands. The jobs of different tests may end in another.
-        self._unacknowledged: deque[_Packet] = deque()
+        self._unacknowledged: deque[_Group] = deque()
+        self._open: _Group | None = None
         self._commit_awaited = False
         self._previous: tuple[str, bytes] | None = None
         self._dropped_for: dict[SourceFeed, None] = {}
@@ -105,7 +117,7 @@ class Subscriber:
 
     def use(self, connection: Connection) -> None:
         """Begin with a new connection, before its first message."""
-        self._connection = connection
+        self._connection, self._open = connection, None
         self._unacknowledged.clear()
         self._redeliveries.connected(connection.session_present)
         if sparkplug := self._sparkplug:
@@ -137,11 +149,23 @@ class Subscriber:
             # A broker may send a copy for each filter that matches.
             novelty = "perhaps seen" if route.overlapped else novelty
         self._previous = message
-        owed = None if packet is None else _Packet(packet)
-        if owed:
-            self._unacknowledged.append(owed)
-        quota.take(len(payload))
-        self._engine.inbox.post(partial(self._take, delivery, novelty, owed), route.tests)
+        group, now, size = self._open, time.monotonic(), len(payload)
+        if (
+            not group
+            or group.done
+            or group.tests is not route.tests
+            or now > group.began + _GROUP_S
+        ):
+            group = self._open = _Group(route.tests, now, [], [])
+            self._unacknowledged.append(group)
+            self._engine.inbox.post(partial(self._take, group), route.tests)
+        group.messages.append((delivery, novelty, now - group.began))
+        if packet is not None:
+            group.packets.append(packet)
+        group.size += size
+        if group.size > _GROUP_BYTES or len(group.messages) >= _GROUP_MESSAGES:
+            self._open = None
+        quota.take(size)
         if quota.full and (packet is not None or not self._engine.status.health.disk):
             connection.set_reading(False)
 
@@ -168,32 +192,37 @@ class Subscriber:
             self._routes[topic] = route
         return route
 
-    def _take(self, delivery: Delivery, novelty: Novelty, owed: _Packet | None, at: float) -> None:
-        topic, payload, packet, retained, _, _, refusal = delivery[:]
-        self._quota.give_back(len(payload))
-        if owed:
-            owed.done = True
+    def _take(self, group: _Group, began: float) -> None:
+        group.done = True
+        self._quota.give_back(group.size, len(group.messages))
         if not self._commit_awaited:
             self._commit_awaited = True
             self._engine.after_commit(self._acknowledge)
-        route = self._routes.get(topic) or self._route(topic)  # A reload may have come between.
-        if route.own:
-            self._take_own(*route.own, delivery, at)
-            return
-        # An empty message clears a retained one, unless it is a bare value.
-        if novelty == "seen" or not (payload or _take_blanks(route.feeds)):
-            return
-        if route.qos > (qos := 1 if owed else 0):
-            self._note_heard(route, qos)
-        raw = make(Raw, (payload, topic, refusal, None, None, False))
-        if route.sparkplug and self._sparkplug:
-            self._sparkplug.deliver(route.sparkplug, at, raw, packet, retained)
-        deliver(self._engine.journal, route.feeds, at, raw, packet, retained, novelty != "new")
+        deliveries = Deliveries(self._engine.journal)
+        for delivery, novelty, later_s in group.messages:
+            at = began + later_s
+            topic, payload, packet, retained, _, _, refusal = delivery[:]
+            route = self._routes.get(topic) or self._route(topic)  # A reload may have come between.
+            if route.own or route.sparkplug:
+                deliveries.apply()  # These act at once, and must not overtake the others.
+            if route.own:
+                self._take_own(*route.own, delivery, at)
+                continue
+            # An empty message clears a retained one, unless it is a bare value.
+            if novelty == "seen" or not (payload or _take_blanks(route.feeds)):
+                continue
+            if route.qos > (qos := 0 if packet is None else 1):
+                self._note_heard(route, qos)
+            raw = make(Raw, (payload, topic, refusal, None, None, False))
+            if route.sparkplug and self._sparkplug:
+                self._sparkplug.deliver(route.sparkplug, at, raw, packet, retained)
+            deliveries.add(route.feeds, at, raw, packet, retained, novelty != "new")
+        deliveries.apply()
 
     def _acknowledge(self) -> None:
         self._commit_awaited, waiting, packets = False, self._unacknowledged, list[int]()
         while waiting and waiting[0].done:
-            packets.append(waiting.popleft().number)
+            packets += waiting.popleft().packets
         if self._connection:
             self._connection.acknowledge(packets)
             if not self._quota.full:
@@ -219,6 +248,7 @@ class Subscriber:
                         Uncertain(at, feed.label, code, evidence, effect, None, _ADVICE)
                     )
 
+        self._open = None
         self._engine.inbox.post(report)
 
 

@@ -11,7 +11,7 @@ from ...drivers.source import Driver, Raw, Setup
 from ..engine import Engine
 from ..runner import MachineRunner
 from ..status import Link
-from .feed import SourceFeed, deliver
+from .feed import Deliveries, SourceFeed
 from .outages import SourceOutages
 from .positions import Positions, Slot
 from .quota import SharedQuota
@@ -76,15 +76,20 @@ class Port:
 
     def _take(self, raw: Raw, at: float) -> None:
         self._quota.give_back(len(raw.payload))
-        deliver(self._engine.journal, self._feeds, at, raw)
+        self._deliver([raw], at)
 
     def _take_batch(self, raws: Sequence[Raw], position: Mapping[str, object], at: float) -> None:
         """The engine commits between jobs, so the readings and the position are stored as one."""
         self._next_batch.release()
-        for raw in raws:
-            deliver(self._engine.journal, self._feeds, at, raw)
+        self._deliver(raws, at)
         if self._slot:
             self._positions.save(self._slot, position)
+
+    def _deliver(self, raws: Sequence[Raw], at: float) -> None:
+        deliveries = Deliveries(self._engine.journal)
+        for raw in raws:
+            deliveries.add(self._feeds, at, raw)
+        deliveries.apply()
 
     def _take_link(self, link: Link, at: float) -> None:
         if link.up and self._link is None:

@@ -21,8 +21,8 @@ class Quota:
         self._size -= size
         self.full = self._messages <= 0 or self._size <= 0
 
-    def give_back(self, size: int) -> None:
-        self._messages += 1
+    def give_back(self, size: int, messages: int = 1) -> None:
+        self._messages += messages
         self._size += size
         self.full = self._messages <= 0 or self._size <= 0
 
@@ -59,8 +59,8 @@ class SharedQuota(Quota):
         with self._lock:
             Quota.take(self, size)
 
-    def give_back(self, size: int) -> None:
+    def give_back(self, size: int, messages: int = 1) -> None:
         with self._lock:
-            Quota.give_back(self, size)
+            Quota.give_back(self, size, messages)
             if self._waiting:
                 self._room.notify()

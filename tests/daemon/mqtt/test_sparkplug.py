@@ -45,7 +45,7 @@ def test_a_rebirth_settles_a_gap_a_quiet_device_is_alive_and_a_dead_one_silent(t
     text = lot(stations=("s1", "s2"), settings={"stale_after": "3s"}, rebirth=True)
 
     def births(hours):
-        stations = {"s1": hours, "s2": 0.0}
+        stations = {"s2": 0.0, "s1": hours}  # So s2 has not reported past s1.
         return [node.birth()] + [node.birth(s, Hours=h, Failures=0) for s, h in stations.items()]
 
     with (
