@@ -1,12 +1,10 @@
 """Readings that were lost without notice, which only a gap among a station's others shows."""
 
-from dataclasses import replace
-
 from ..metering.limits import SECOND, MeterSample
 from ..metering.waits import AGREEING, Wait, are_regular, lacking_readings
 from ..spec import Spec
 from ..text import number, plural
-from .guesses import Guesses
+from .guesses import Guess, Guesses
 from .station import Station
 
 _MOST_WAITS = 24
@@ -32,23 +30,29 @@ class Gaps:
         code = "readings_lost" if totals else "missed_failure"
         if forgets or not told:
             kept += waits
-            self._guesses.close(code, station.name, stands=False, stage="hindsight")
+            before = self._guesses.close(code, station.name, stands=False, stage="hindsight")
             if not are_regular(kept):
-                self._note(station, level, code)
+                self._note(station, level, code, before)
         regular = are_regular(kept[-1 - AGREEING :])
         if known or regular or len(kept) >= _MOST_WAITS or (told and not forgets):
             self._guesses.close(code, station.name, stands=True, stage="hindsight")
             kept[:] = kept[-AGREEING:] if regular and not known else []
 
-    def _note(self, station: Station, level: MeterSample, code: str) -> None:
+    def _note(self, station: Station, level: MeterSample, code: str, before: Guess | None) -> None:
+        """`before` is what the last look found. The path may have been judged past that since."""
         waits, of_gains = station.counters.waits, station.counters.totals is not None
         silence = self._spec.stale_after_s * SECOND
-        lacking, usual_gain = lacking_readings(waits, silence, of_gains=of_gains)
+        lacking, gain, first = lacking_readings(waits, silence, of_gains=of_gains)
         if not lacking:
             return
         span = f"{number(level.hours, 9)} {self._spec.unit}"
         text = f"had left out {plural(lacking, 'reading')} by {span}, as its usual interval shows"
-        lost = lacking * usual_gain if of_gains else 0.0
-        guess = self._guesses.about(station, code, text, 0, lost=lost, missing=lacking)
-        began = level.arrival - sum(wait.elapsed or 0 for wait in waits) / SECOND
-        self._guesses.add(replace(guess, lost_at=began, last_lost_at=level.arrival), "hindsight")
+        ago = sum(wait.elapsed or 0 for wait in waits[first:])
+        since = level.moment - ago if waits[first].elapsed else 0
+        guess = self._guesses.about(
+            station, code, text, since, lost=lacking * gain * of_gains, missing=lacking
+        )
+        if before and before.missing_failures == lacking:
+            guess.score = before.score
+        guess.lost_at, guess.last_lost_at = level.arrival - ago / SECOND, level.arrival
+        self._guesses.add(guess, "hindsight")

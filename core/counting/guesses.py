@@ -193,12 +193,15 @@ class Guesses:
     def is_open(self, code: str, station: str | None) -> bool:
         return _key(code, station, "open") in self._state.by_key
 
-    def close(self, code: str, station: str | None, *, stands: bool, stage: Stage = "open") -> None:
+    def close(
+        self, code: str, station: str | None, *, stands: bool, stage: Stage = "open"
+    ) -> Guess | None:
         """An open guess is withdrawn, or stands for good."""
         if guess := self._state.by_key.pop(_key(code, station, stage), None):
             self.changes += 1
             if stands:
                 self.add(replace(guess, waits=False))
+        return guess
 
     def stop_waiting(self, code: str, station: str | None) -> None:
         guess = self._state.by_key.get(_key(code, station, "open"))

@@ -59,11 +59,8 @@ class Shortfalls:
         fits = meter.has_seen(hours) or course.gap_around(hours)
         cleared = bool(fell or (fits and count == meter.level.failures + 1))
         # `all` finds the rest.
-        lost = (
-            0.0
-            if fits or not station.account.is_counted
-            else min(course.step.last, self._of(station, meter))
-        )
+        may_lack = not fits and station.account.is_counted
+        lost = min(course.step.last, self._of(station, meter)) if may_lack else 0.0
         text = f"showed {number(hours, 9)} {self._spec.unit}, at odds with its earlier readings"
         false = fell if fits and self._guesses.version >= 4 else 0
         self._guesses.note(station, IRREGULAR, text, 0, lost=lost, missing=cleared, false=false)

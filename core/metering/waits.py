@@ -33,6 +33,14 @@ class Wait(NamedTuple):
     at_failure: bool
 
 
+class Lacking(NamedTuple):
+    """How many readings were lost, and the usual gain of one. The `first` wait lacks some."""
+
+    readings: int = 0
+    gain: float = 0.0
+    first: int = 0
+
+
 def waits_of(before: MeterSample | None, steps: list[Step]) -> list[Wait]:
     """Of the steps that a meter has taken since the sample `before`, if there was one."""
     waits: list[Wait] = []
@@ -49,21 +57,21 @@ def are_regular(waits: list[Wait]) -> bool:
     return len(times) > AGREEING and max(times) <= (1 + _SAME_TIME) * min(times)
 
 
-def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> tuple[int, float]:
-    """How many readings were lost, and the gain that one of them usually has.
+def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> Lacking:
+    """A rig with a meter has lost readings where both its time and its hours leap.
 
-    A rig with a meter has lost some where both its time and its hours leap. A rig of gains has
-    where only its time does, unless it makes up for that afterwards.
+    A rig of gains has where only its time does, unless it makes up for that afterwards.
     """
     like = _usual_waits(waits, silence, of_gains=of_gains)
     if not like:
-        return 0, 0.0
+        return Lacking()
     usual = median_high(wait.elapsed or 1 for wait in like)
     usual_gain = fmean(wait.gain or 0 for wait in like)
     if of_gains and not usual_gain:  # It has stood still since.
         usual_gain = max(wait.gain or 0 for wait in waits)
-    lacking = 0
-    for elapsed, gain, _ in waits:
+    lacking = first = 0
+    for place, (elapsed, gain, _) in enumerate(waits):
+        first = first if lacking else place
         by_gain = gain / usual_gain if gain and usual_gain else 0.0 if gain == 0 else math.inf
         by_time = by_gain if elapsed is None else elapsed / usual
         turns = min(by_time, math.inf if of_gains else by_gain, _MOST_TURNS)
@@ -71,7 +79,7 @@ def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> tu
             lacking += round(turns - (min(max(by_gain, 1), turns) if of_gains else 1))
         elif of_gains:
             lacking -= round(min(lacking, max(0.0, by_gain - by_time)))
-    return lacking, usual_gain
+    return Lacking(lacking, usual_gain, first)
 
 
 def _usual_waits(waits: list[Wait], silence: float, *, of_gains: bool) -> list[Wait]:

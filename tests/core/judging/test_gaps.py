@@ -66,6 +66,11 @@ def test_a_gap_that_shows_only_after_the_verdict_adds_a_caveat():
     assert "left out 13 readings" in rig.test.state.decision.caveats[0].message
 
 
+@pytest.mark.parametrize("style", STYLES)
+def test_a_gap_after_the_accept_does_not_touch_it(style):
+    assert Rig(style).steadily(0, 2500, lost=(1700, 1800)).outcome == ("accept", [])
+
+
 def test_a_silence_is_a_gap_at_once():
     rig = Rig("flag", stale_after_s=500 * 3600).steadily(0, 1500, lost=range(200, 1500))
     assert rig.outcome == ("accept", ["missed_failure"])
