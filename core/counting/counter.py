@@ -216,8 +216,9 @@ class ReadingCounter:
             self.has_totals = True
             if message.increments:
                 counters.first_failures, counters.failures = 0, counters.failures or 0
+                per_second = pace * SECOND * (self._guesses.version >= 4)
                 reading, loss = totals.add_gains(
-                    reading, time, rig_time is not None, message.repeated
+                    reading, time, rig_time is not None, message.repeated, per_second
                 )
             elif not message.retained:
                 reading, loss = totals.add_running(reading, time, pace * SECOND)

@@ -13,6 +13,8 @@ from ..text import duration
 from .usual import GAP, SHORTEST_GAP_S, Usual
 
 _MOST_TIMES = 64
+# A gain that comes so many times faster than the station runs is from a backlog.
+_HASTY = 4
 
 
 class Loss(NamedTuple):
@@ -52,9 +54,12 @@ class Totals:
     flag: bool = False
 
     def add_gains(
-        self, reading: Reading, time: float, timed: bool, repeated: bool
+        self, reading: Reading, time: float, timed: bool, repeated: bool, per_second: float
     ) -> tuple[Reading | None, Loss | None]:
-        """The reading with totals in place of its gains. Only a rig's time shows a repeat."""
+        """The reading with totals in place of its gains. Only a rig's time shows a repeat.
+
+        The station gains about so much `per_second`, or 0 if that is not to be used.
+        """
         if timed:
             # Hours and failures of one time may come apart.
             key = time if reading.hours is not None else -time
@@ -71,7 +76,9 @@ class Totals:
             text = "sent a gain that may be a repeat: its failures are counted, and its hours not"
             hours, loss = 0.0, Loss(text, hours=hours, false_failures=failures)
         elif reading.hours is not None:
-            loss = self._note_time(time)
+            # A failure that is sent out of turn comes soon, too, but makes up for nothing.
+            live = failures > 0 and hours < _HASTY * per_second * (time - (self.time or time))
+            loss = self._note_time(time, live)
         if stands:
             loss = loss or Loss("kept its failure flag set, which may be a further failure")
             loss = loss._replace(missing_failures=loss.missing_failures + 1, may_be_made_up=False)
@@ -107,12 +114,12 @@ class Totals:
         self.time, self.blind = time, False
         return reading._replace(hours=self.hours), loss
 
-    def _note_time(self, time: float) -> Loss | None:
+    def _note_time(self, time: float, live: bool) -> Loss | None:
         elapsed = time - (time if self.time is None else self.time)
         self.time = max(time, self.time or time)
         # A station that was lost from sight is held against its last interval, if need be.
         usual, self.blind = self.interval.value or self.interval.last * self.blind, False
-        if self.owed and (elapsed < 0 or (self.hoping and elapsed < usual / 10)):
+        if self.owed and (elapsed < 0 or (self.hoping and elapsed < usual / 10 and not live)):
             self.owed -= 1
             return None
         self.hoping = False

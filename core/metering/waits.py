@@ -65,7 +65,9 @@ def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> La
     like = _usual_waits(waits, silence, of_gains=of_gains)
     if not like:
         return Lacking()
-    usual = median_high(wait.elapsed or 1 for wait in like)
+    times = [wait.elapsed or 1 for wait in like]
+    # Those of a backlog came faster than they were sent.
+    usual = median_high([time for time in times if time >= SHORTEST_GAP_S * SECOND] or times)
     usual_gain = fmean(wait.gain or 0 for wait in like)
     if of_gains and not usual_gain:  # It has stood still since.
         usual_gain = max(wait.gain or 0 for wait in waits)
@@ -83,9 +85,9 @@ def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> La
 
 
 def _usual_waits(waits: list[Wait], silence: float, *, of_gains: bool) -> list[Wait]:
-    """Those that agree in time, or else in gain. Beside a rare `silence`, all others will do."""
-    like = _agreeing(waits, lambda wait: wait.elapsed or 0, _SAME_TIME)
-    like = like or ([] if of_gains else _agreeing(waits, lambda wait: wait.gain or 0, _SAME_GAIN))
+    """Those that agree in gain, or else in time. Beside a rare `silence`, all others will do."""
+    like = [] if of_gains else _agreeing(waits, lambda wait: wait.gain or 0, _SAME_GAIN)
+    like = like or _agreeing(waits, lambda wait: wait.elapsed or 0, _SAME_TIME)
     heard = [wait for wait in waits if wait.elapsed and wait.elapsed <= silence]
     silent = sum((wait.elapsed or 0) > silence for wait in waits)
     return like or (heard if 0 < silent <= len(heard) else [])

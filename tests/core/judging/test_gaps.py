@@ -102,6 +102,11 @@ def test_a_burst_makes_up_for_an_early_gap_among_gains():
     assert rig.steadily(600, 1600).outcome == ("accept", [])
 
 
+def test_a_failure_right_after_a_gap_is_not_the_gain_that_was_lost():
+    rig = Rig("gains").steadily(0, 800, lost=(700,)).run(802, 2, failed=True).run(900, 98)
+    assert rig.steadily(1000, 2700).outcome == ("accept", ["readings_lost"])
+
+
 def test_lost_gains_may_have_saved_a_rejected_lot():
     # The second failure is counted at 300 h, and came at 500 h.
     rig = Rig("gains").steadily(0, 300, lost=(100, 200))
