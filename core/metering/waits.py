@@ -99,4 +99,6 @@ def _agreeing(waits: list[Wait], measure: Callable[[Wait], float], within: float
     whole = [measure(wait) for wait in timed if not wait.at_failure]
     middle = median_low(whole) if whole else 0
     like = [wait for wait in timed if abs(measure(wait) - middle) < within * middle]
-    return like if len(like) >= max(AGREEING, len(whole) / 2) else []
+    # The two parts of a wait that a failure has cut may be alike by chance.
+    sure = sum(not wait.at_failure for wait in like) > 1
+    return like if sure and len(like) >= max(AGREEING, len(whole) / 2) else []

@@ -39,7 +39,7 @@ def test_no_verdict_is_silently_wrong(seeds):
 
 
 def test_sound_lots_with_exact_failures_get_the_true_verdict_and_no_caveat():
-    lots = [lot for seed in range(80) if (lot := run_lot(seed, faulty=False)).exact]
+    lots = [lot for seed in [*range(80), 10270] if (lot := run_lot(seed, faulty=False)).exact]
     assert len(lots) > 30
     assert [lot.seed for lot in lots if lot.caveats or lot.verdict != lot.true] == []
 
