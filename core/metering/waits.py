@@ -69,8 +69,8 @@ def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> La
     # Those of a backlog came faster than they were sent.
     usual = median_high([time for time in times if time >= SHORTEST_GAP_S * SECOND] or times)
     usual_gain = fmean(wait.gain or 0 for wait in like)
-    if of_gains and not usual_gain:  # It has stood still since.
-        usual_gain = max(wait.gain or 0 for wait in waits)
+    if of_gains:  # It may have stood still in some of them, or in all.
+        usual_gain = max(wait.gain or 0 for wait in like) or max(wait.gain or 0 for wait in waits)
     lacking = first = 0
     for place, (elapsed, gain, _) in enumerate(waits):
         first = first if lacking else place
