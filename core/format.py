@@ -13,7 +13,7 @@ A released key never changes or goes. A new one comes last, and its attribute ha
 # Version 2 notes guesses and gives caveats, and knows late readings, spikes and standing flags.
 # Version 3 audits the readings around an irregular one, widens some guesses, and places a failure
 # that comes without hours.
-# Version 4 finds gaps in hindsight, and widens some guesses.
+# Version 4 finds gaps in hindsight, widens some guesses, and waits for a replacement's least age.
 RULES_VERSION = 4
 
 RECORDS = {
