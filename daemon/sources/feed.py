@@ -34,13 +34,20 @@ class SourceFeed:
         self, at: float, raw: Raw, packet: int | None, retained: bool, repeated: bool = False
     ) -> bool:
         """Whether the message held anything for this test."""
+        inputs, found = self.decode(at, raw, retained, repeated)
+        if inputs:
+            self.apply(inputs, found, raw, packet)
+        return bool(inputs)
+
+    def decode(
+        self, at: float, raw: Raw, retained: bool, repeated: bool
+    ) -> tuple[list[Input], Decoded]:
+        """What the test is to be told of a message, and all that was found in it."""
         found, repeated = self.decoder.read(raw), repeated or raw.repeated
         inputs = self.decoder.inputs(
             found, at, retained=retained, repeated=repeated, clock=raw.clock
         )
-        if inputs:
-            self.apply(inputs, found, raw, packet)
-        return bool(inputs)
+        return inputs, found
 
     def post(
         self, at: float, body: bytes, *, entered_by: str | None = None, repeated: bool = False
@@ -90,12 +97,10 @@ class Deliveries:
         repeated: bool = False,
     ) -> None:
         """A message that holds nothing for any test is kept all the same, with the first."""
-        taken, repeated = False, repeated or raw.repeated
+        taken = False
         for feed in feeds:
-            found = feed.decoder.read(raw)
-            if inputs := feed.decoder.inputs(
-                found, at, retained=retained, repeated=repeated, clock=raw.clock
-            ):
+            inputs, found = feed.decode(at, raw, retained, repeated)
+            if inputs:
                 self._decoded.append((feed, at, inputs, found, raw, packet))
                 taken = True
         if feeds and not taken:
