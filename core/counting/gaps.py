@@ -1,7 +1,8 @@
 """Readings that were lost without notice, which only a gap among a station's others shows."""
 
 from ..metering.limits import SECOND, MeterSample
-from ..metering.waits import AGREEING, Wait, are_regular, lacking_readings
+from ..metering.meter import Step
+from ..metering.waits import AGREEING, are_regular, lacking_readings, waits_of
 from ..spec import Spec
 from ..text import number, plural
 from .guesses import Guess, Guesses
@@ -16,9 +17,18 @@ class Gaps:
     def __init__(self, spec: Spec, guesses: Guesses) -> None:
         self._spec, self._guesses = spec, guesses
 
-    def look(self, station: Station, level: MeterSample, waits: list[Wait], *, told: bool) -> None:
-        """The meter has come to the `level`, by a reading that has `told` a failure value or not.
+    def look(
+        self,
+        station: Station,
+        start: MeterSample | None,
+        steps: list[Step],
+        level: MeterSample,
+        *,
+        told: bool,
+    ) -> None:
+        """A reading has taken the meter by these steps from `start`, if any, to the `level`.
 
+        It has `told` a failure value or not.
         Flags and gains are followed until their interval is known: then a gap shows at once.
         """
         counters = station.counters
@@ -29,7 +39,7 @@ class Gaps:
             return
         code = "readings_lost" if totals else "missed_failure"
         if forgets or not told:
-            kept += waits
+            kept += waits_of(start, steps)
             before = self._guesses.close(code, station.name, stands=False, stage="hindsight")
             if not are_regular(kept):
                 self._note(station, level, code, before)

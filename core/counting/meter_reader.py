@@ -11,7 +11,6 @@ from ..metering.meter import Meter, Step
 from ..metering.pairing import Arrived
 from ..metering.sampler import Sampler
 from ..metering.usual import GAP
-from ..metering.waits import waits_of
 from ..snapshot import stored
 from ..spec import MeasuredArrhenius, Spec
 from ..text import number
@@ -112,8 +111,7 @@ class MeterReader:
         steps = self._count(station, meter, sample, limits, first)
         may_lose = not tells or counters.sends_flags or counters.totals or counters.waits
         if may_lose and limits.version >= 4 and limits.timed:
-            waits = waits_of(None if first else level, steps)
-            self._gaps.look(station, meter.level, waits, told=tells)
+            self._gaps.look(station, None if first else level, steps, meter.level, told=tells)
         if first:
             self._after_first(station, meter, sample, limits)
         if meter.doubt:
