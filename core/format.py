@@ -14,7 +14,8 @@ A released key never changes or goes. A new one comes last, and its attribute ha
 # Version 3 audits the readings around an irregular one, widens some guesses, and places a failure
 # that comes without hours.
 # Version 4 finds gaps in hindsight, widens some guesses, and waits for a replacement's least age.
-RULES_VERSION = 4
+# Version 5 trusts less around a fault, and finds gaps beside failures that were sent out of turn.
+RULES_VERSION = 5
 
 RECORDS = {
     # Column `tests.spec`.
@@ -56,14 +57,15 @@ RECORDS = {
     "course": "run risen first moved longest step gaps rises idle",
     "gap": "low high known",
     "usual": "value last agreeing",
-    "wait": "elapsed gain at_failure",
+    "wait": "elapsed gain at_failure goes_on",
     "totals": "hours failures time times interval running blind of_gains owed hoping flag",
     "allowance": "credit unused listened",
     "doubt": "previous first counter allowed held readings quiet echo number outcome low_counts",
     "rig clock": "time host_time moment offset interval_s newest kept_s lead_s racing before_leap "
     "stray",
     "reading counter": "pairing updated_at",
-    "meter reader": "doubts chamber_temp_c audits",
+    "meter reader": "doubts chamber_temp_c audits disturbances",
+    "disturbance": "score counted hours moment pace faults regular untold",
     "audit": "stretch score risen counted allowed_for regular",
     "stretch": "kept moved rate step",
     "kept reading": "sample run",

@@ -211,6 +211,7 @@ class Machine:
 
     def _give_up_on(self, silent: list[Station]) -> None:
         self._parts.counter.go_blind(silent)
+        self._parts.meters.note_gap(silent)
         self._parts.meters.stop_waiting(silent)
 
     def _on_notice(self, given: Notice) -> None:

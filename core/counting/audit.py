@@ -11,9 +11,11 @@ from ..spec import Spec
 from ..text import number
 from .guesses import IRREGULAR, Guesses
 from .ledger import Ledger
+from .roster import Roster
 from .station import Station
 
 _REGULAR_AGAIN = 10
+_FEW = 10
 # A step that beats the meter's mean pace by so much is worth a second look.
 _FASTER = 1.2
 
@@ -41,8 +43,9 @@ class Auditor:
     """
 
     def __init__(
-        self, audits: dict[int, Audit], spec: Spec, ledger: Ledger, guesses: Guesses
+        self, audits: dict[int, Audit], spec: Spec, roster: Roster, ledger: Ledger, guesses: Guesses
     ) -> None:
+        self._roster = roster
         self.audits, self._spec, self._ledger, self._guesses = audits, spec, ledger, guesses
 
     def begin_if_irregular(
@@ -61,7 +64,8 @@ class Auditor:
         if station.index in self.audits or not (limits.timed and station.account.is_counted):
             return
         course, gain = meter.course, sum(step.gain for step in steps)
-        run, took = course.run - gain, meter.level.moment - moved
+        run = course.run - gain
+        took = meter.level.moment - (level.moment if limits.version >= 5 else moved)
         began, first_run = course.first or (level.moment, run)
         rate = (run - first_run) / (moved - began) if moved > began else 0.0
         faster = gain > _FASTER * rate * took and took >= REDELIVERY_S * SECOND
@@ -112,6 +116,9 @@ class Auditor:
     def _note(self, station: Station, meter: Meter, audit: Audit, limits: MeterLimits) -> None:
         stretch, counters, guesses = audit.stretch, station.counters, self._guesses
         pace = stretch.pace(limits)
+        if not pace.rate and limits.version >= 5:  # Its own steps disagree, so others vouch.
+            others = (s.account.pace for s in self._roster.stations[:_FEW] if s is not station)
+            pace = pace._replace(rate=_FASTER * min(filter(None, others), default=0.0))
         thread = stretch.thread(pace, limits)
         shown = list(rises(thread, pace, limits, may_clear=not counters.sends_flags))
         risen = meter.course.risen - audit.risen
@@ -146,7 +153,9 @@ class Auditor:
             earlier=counted if self._was_shown_sooner(station, counted, shown) else 0,
         )
         guesses.add(replace(guess, score=audit.score), "open")
-        sooner, until = stretch.run_sooner(pace, sure_run) if limits.own_pace else (0.0, 0)
+        sooner, until = (
+            stretch.run_sooner(pace, sure_run, limits.version) if limits.own_pace else (0.0, 0)
+        )
         if sooner:
             text = f"went from {span} unevenly, as if some readings had come late"
             guess = guesses.about(station, "backlog", text, lost=sooner, earlier=counted)

@@ -107,6 +107,7 @@ class ReadingCounter:
         score, now = self._ledger.path.settled, self._log.clock.now
         self._guesses.add(Guess(code, name, evidence, score, 1, lost_at=now, advice=advice))
         stations = [named] if named else self._roster.stations
+        self._meters.note_gap([named] if named else [])
         if not self.has_totals:
             return any(station.counters.sends_flags for station in stations[:_SAMPLED])
         self.go_blind(stations)
@@ -264,7 +265,8 @@ class ReadingCounter:
         failures = station.account.counted_failures
         for whole in wholes:
             self._read_paired(station, whole)
-        in_burst = version >= 3 and arrived.reading.hours is None and len(wholes) > 1
+        queued = len(wholes) > 1 or (version >= 5 and station.account.lagging)
+        in_burst = version >= 3 and arrived.reading.hours is None and queued
         meter = station.counters.meter
         if meter and in_burst and station.account.counted_failures > failures:
             text = "had a failure in a burst of readings, and it may belong to the next hours"

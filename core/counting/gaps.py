@@ -39,7 +39,7 @@ class Gaps:
             return
         code = "readings_lost" if totals else "missed_failure"
         if forgets or not told:
-            kept += waits_of(start, steps)
+            kept += waits_of(start, steps, self._guesses.version)
             before = self._guesses.close(code, station.name, stands=False, stage="hindsight")
             if not are_regular(kept):
                 self._note(station, level, code, before)

@@ -11,11 +11,12 @@ from ..spec import Spec
 from .path import Path
 from .station import Failure, Station
 
-# A guess that is `open`, or made in `hindsight`, may yet be withdrawn by the next readings.
-Stage = Literal["", "open", "hindsight", "late"]
+# Later readings may withdraw a guess that is `open`, in `hindsight`, or of a `disturbed` station.
+Stage = Literal["", "open", "hindsight", "disturbed", "late"]
 # Once a meter has gone on for so many steps, its faults say nothing about the verdict.
 _STEPS_PAST = 10
 IRREGULAR = "irregular_readings"
+_LOST = "\nlost"
 _OF_METERS = ("counter_jump", "count_fell", "spike", "missed_failure")
 
 
@@ -155,7 +156,7 @@ class Guesses:
         if not (self.enabled and matters):
             return
         key = _key(guess.code, guess.station, stage or ("late" if self._state.decided else ""))
-        key += "" if guess.lost_at is None or stage == "hindsight" else "\nlost"
+        key += "" if guess.lost_at is None or stage == "hindsight" else _LOST
         if known := self._state.by_key.get(key):
             known.absorb(guess)
         else:
@@ -167,6 +168,10 @@ class Guesses:
         """Whether readings were lost that no failure value has made up for by then."""
         lost = map(max, self._losses_of(station))
         return any(not time <= station.counters.told_at <= until for time in lost)
+
+    def has_gap(self, station: Station) -> bool:
+        """Whether one was found in hindsight, and stands."""
+        return _key("missed_failure", station.name, "") + _LOST in self._state.by_key
 
     def untold_since(self, station: Station) -> float | None:
         """When readings may first have been lost, since it last sent a failure value."""
@@ -190,8 +195,8 @@ class Guesses:
             sum(len(guess.false_failures) for guess in own),
         )
 
-    def is_open(self, code: str, station: str | None) -> bool:
-        return _key(code, station, "open") in self._state.by_key
+    def open(self, code: str, station: str | None) -> Guess | None:
+        return self._state.by_key.get(_key(code, station, "open"))
 
     def close(
         self, code: str, station: str | None, *, stands: bool, stage: Stage = "open"
@@ -204,7 +209,7 @@ class Guesses:
         return guess
 
     def stop_waiting(self, code: str, station: str | None) -> None:
-        guess = self._state.by_key.get(_key(code, station, "open"))
+        guess = self.open(code, station)
         if guess and guess.waits:
             guess.waits = False
             self.changes += 1

@@ -96,13 +96,17 @@ class MeterGuesses:
             text = "had a failure after its hours were last seen to rise"
             since = moved if limits.version >= 3 else None
             guess = self._guesses.about(station, "failure_place", text, since, lost=lost)
-            if since is not None and at and self._spec.replacement and not self._only_sums:
+            known = since is not None and (at or limits.version >= 5)
+            if known and self._spec.replacement and not self._only_sums:
                 guess.extra_life = guess.lost_life  # Those hours have gone to the next unit.
+                guess.waits = not at and lost < math.inf
             until = sample.moment if since is None else _next_reading_by(station, sample)
             self._guesses.add(replace(guess, until=until) if self._only_sums else guess)
         elif is_long and limits.version >= 3:
             # It came when the meter stopped, and the other stations have run on since then.
-            self._of_late_failure(station, sample.hours, 0.0, moved)
+            run = limits.top_rate * stood if limits.rate < math.inf else None
+            run = (run or _could_run(station, stood, limits)) if limits.version >= 5 else 0.0
+            self._of_late_failure(station, sample.hours, 0.0, None if run else moved, run)
 
     def of_told_late(self, station: Station, level: MeterSample, limits: MeterLimits) -> None:
         """A failure makes up for a lost count, but hours that came alone were booked before it."""
@@ -123,12 +127,16 @@ class MeterGuesses:
         guess = self._guesses.about(station, "backlog", text, since, lost=lost)
         self._guesses.add(replace(guess, units=self._spec.stations))
 
-    def _of_late_failure(self, station: Station, at: float, early: float, since: int) -> None:
+    def _of_late_failure(
+        self, station: Station, at: float, early: float, since: int | None, others_run: float = 0.0
+    ) -> None:
+        """The station has run for `early` since the failure, or else the others for so long."""
         units, score = station.account.units, self._rules.unit_score
         text = f"reported a failure at {number(at, 9)} {self._spec.unit} only after later hours"
         extra = min(early, units.hours)
         guess = self._guesses.about(station, "late_failure", text, since, extra=extra, earlier=1)
-        since_then = score(units.life) - score(max(0.0, units.life - guess.extra_life))
+        ahead = others_run * (station.account.factor or self._spec.fixed_factor)
+        since_then = score(units.life + ahead) - score(max(0.0, units.life - guess.extra_life))
         guess.score = max(0.0, guess.score - self._spec.stations * since_then)
         if self._only_sums:
             guess.extra_life = 0.0
@@ -151,17 +159,23 @@ class MeterGuesses:
             text = "set its failure flag in a late reading that was marked as bad"
             self._note(station, "invalid", text, 0, missing=self._spec.replacement)
 
+    def of_dropped_flag(self, station: Station) -> None:
+        """Its reading has an old time, but hours that the meter has not reached."""
+        if self._guesses.version >= 5:
+            text = "set its failure flag in a late reading whose hours do not fit"
+            self._note(station, "late_failure", text, 0, missing=self._spec.replacement)
+
     def of_open_doubt(self, station: Station, meter: Meter, doubt: Doubt) -> None:
         """A count that falls may take back failures that are counted, or forget a new one."""
         old, new = doubt.previous.failures, doubt.held[-1].failures
         # After the verdict, one low reading is no news unless it follows the rise.
         patient = self._guesses.decided and meter.course.just_rose_to(doubt.previous) is None
         if doubt.low_counts > patient and new < old:
-            if not self._guesses.is_open("count_fell", station.name):
+            if not self._guesses.open("count_fell", station.name):
                 self._of_fallen_count(station, meter, doubt.previous, new)
         elif new > old and doubt.held[-1].hours < doubt.previous.hours:
             text = "showed a new failure, and fewer hours than were counted"
-            if not self._guesses.is_open("counter_doubt", station.name):
+            if not self._guesses.open("counter_doubt", station.name):
                 self._guesses.add(
                     self._guesses.about(station, "counter_doubt", text, 0, missing=1), "open"
                 )
@@ -243,7 +257,8 @@ class MeterGuesses:
     def of_unconfirmed(self, station: Station, before: MeterSample, level: MeterSample) -> None:
         gain = level.hours - before.hours
         text = f"gained {number(gain)} {self._spec.unit} at once, and no reading has borne that out"
-        self._note(station, "spike", text, before.moment, extra=gain)
+        guess = self._guesses.about(station, "spike", text, before.moment, extra=gain)
+        self._guesses.add(guess, "open" if self._guesses.version >= 5 else "")
 
     def of_jump(
         self, station: Station, level: MeterSample, step: Step, limits: MeterLimits

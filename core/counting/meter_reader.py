@@ -15,6 +15,7 @@ from ..snapshot import stored
 from ..spec import MeasuredArrhenius, Spec
 from ..text import number
 from .audit import Audit, Auditor
+from .disturbances import Disturbance, Disturbances
 from .doubt_events import OUTCOMES, cause_of, change_of, wrong_unit
 from .gaps import Gaps
 from .guesses import Guesses
@@ -30,11 +31,15 @@ _MOST_TYPED = 100_000
 @stored("meter reader")
 @dataclass(slots=True)
 class MeterReaderState:
-    """How many doubts there have been, the chamber's temperature with its arrival, and audits."""
+    """How many doubts there have been, and the chamber's temperature with its arrival.
+
+    Audits and disturbances are by the station's index.
+    """
 
     doubts: int = 0
     chamber_temp_c: tuple[float, float] | None = None
     audits: dict[int, Audit] = field(default_factory=dict[int, Audit])
+    disturbances: dict[int, Disturbance] = field(default_factory=dict[int, Disturbance])
 
 
 class MeterReader:
@@ -55,8 +60,9 @@ class MeterReader:
         self._state, self._spec, self._log, self.sampler = state, spec, log, sampler
         self._roster, self._ledger, self._guesses = roster, ledger, guesses
         self._note, self._gaps = MeterGuesses(spec, guesses), Gaps(spec, guesses)
-        self._auditor = Auditor(state.audits, spec, ledger, guesses)
+        self._auditor = Auditor(state.audits, spec, roster, ledger, guesses)
         self._shortfalls = Shortfalls(spec, log.clock, roster, ledger, guesses)
+        self._disturbed = Disturbances(state.disturbances, spec, ledger, guesses, self._shortfalls)
         self._measures = isinstance(spec.acceleration, MeasuredArrhenius)
         # A backlog can be dated by its hours only where they keep the clock's pace.
         by_arrival = guesses.enabled and limits[0].top_rate <= 2 * limits[0].pace
@@ -88,6 +94,11 @@ class MeterReader:
             self._take(station, sample, limits, arrived.clock, tells)
         elif counters.meter and reading.hours and limits.version >= 3 and not arrived.retained:
             self._shortfalls.check_old(station, counters.meter, reading.hours, reading.failures)
+            self._disturbed.note(station, "order")
+            if reading.failed and reading.hours > counters.meter.level.hours:
+                self._note.of_dropped_flag(station)
+        if station.index in self._disturbed.by_index and counters.meter:
+            self._disturbed.go_on(station, counters.meter, told=tells)
         if tells and not (counters.meter and counters.meter.doubt):
             counters.told_at = arrived.arrival
 
@@ -118,6 +129,11 @@ class MeterReader:
             self._in_doubt(station, meter, meter.doubt, sample, limits)
         elif meter.before and sample.moment - meter.course.moved > REDELIVERY_S * SECOND:
             self.stop_waiting([station])  # It has stood still since its hasty gain.
+
+    def note_gap(self, stations: list[Station]) -> None:
+        """They have fallen silent, or a reading of theirs is lost."""
+        for station in sorted(stations, key=lambda station: station.index):
+            self._disturbed.note(station, "gap")
 
     def note_bad(self, station: Station, reading: Reading) -> None:
         if reading.failed:
@@ -229,7 +245,8 @@ class MeterReader:
         earlier = clock is None or clock.is_earlier(reading.time, arrived.host_time)
         if reading.hours >= meter.level.hours:
             return
-        if not earlier:  # A row of late messages can pass for a clock that was set back.
+        # A row of late messages can pass for a clock that was set back.
+        if not (earlier or (self._guesses.version >= 5 and meter.has_seen(reading.hours))):
             if self._guesses.version >= 4 and meter.course.gap_around(reading.hours):
                 text = "set its failure flag in a reading whose hours fit an earlier gap"
                 self._guesses.note(station, "late_failure", text, 0, missing=self._spec.replacement)
@@ -276,7 +293,12 @@ class MeterReader:
         self, station: Station, meter: Meter, sample: MeterSample, limits: MeterLimits, first: bool
     ) -> list[Step]:
         before, level, moved = meter.doubt, meter.level, meter.course.moved
+        last, last_step = before.held[-1] if before else level, meter.course.step.last
         steps = meter.read(sample, limits)
+        if (meter.doubt or (steps and steps[0].after_gap)) and limits.timed:
+            self._disturbed.note_wait(station, meter.course, last_step, sample.moment - last.moment)
+            if meter.doubt:
+                self._disturbed.note_doubted(station, meter, sample, limits)
         if (meter.doubt or meter.before or limits.own_pace) and limits.version >= 3:
             self._auditor.begin_if_irregular(
                 station, meter, level, moved or level.moment, steps, limits
@@ -286,6 +308,19 @@ class MeterReader:
             self._note.of_earlier_doubt(station, meter, before, sample, limits)
         if first and (steps or station.index in self._ledger.path.tracks):
             self._ledger.begin(station, level)
+        self._book(station, meter, level, steps, limits)
+        if station.index in self._auditor.audits:
+            self._auditor.go_on(station, meter, sample, steps, limits)
+        return steps
+
+    def _book(
+        self,
+        station: Station,
+        meter: Meter,
+        level: MeterSample,
+        steps: list[Step],
+        limits: MeterLimits,
+    ) -> None:
         for step in steps:
             taken, gain = step.sample, step.gain
             if gain < 0.0:
@@ -304,9 +339,6 @@ class MeterReader:
             if step.jump:
                 self._note.of_jump(station, level, step, limits)
             level = taken
-        if station.index in self._auditor.audits:
-            self._auditor.go_on(station, meter, sample, steps, limits)
-        return steps
 
     def _count_with_care(
         self,
@@ -365,6 +397,7 @@ class MeterReader:
             self._guesses.note(station, "spike", text, 0, extra=gain)
         elif step.jump:
             self._guesses.note(station, "spike", text, 0, lost=step.jump.usual_step)
+        self._disturbed.note(station, "hours")
 
     def _temperature(self, station: Station, sample: MeterSample) -> float | None:
         """The reading's own, or else one that came alone a short time ago."""

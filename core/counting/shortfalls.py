@@ -44,7 +44,7 @@ class Shortfalls:
             if meter and (meter.former or lost_gains or station.name in faulty):
                 text = "has lost hours, and may have run whenever it was not seen to stand still"
                 guess = self._guesses.about(
-                    station, IRREGULAR, text, 0, lost=self._of(station, meter)
+                    station, IRREGULAR, text, 0, lost=self.of(station, meter)
                 )
                 guess.lost_life -= allowed.get(station.name, 0.0)
                 if guess.lost_life > 0:
@@ -60,12 +60,13 @@ class Shortfalls:
         cleared = bool(fell or (fits and count == meter.level.failures + 1))
         # `all` finds the rest.
         may_lack = not fits and station.account.is_counted
-        lost = min(course.step.last, self._of(station, meter)) if may_lack else 0.0
+        lost = min(course.step.last, self.of(station, meter)) if may_lack else 0.0
         text = f"showed {number(hours, 9)} {self._spec.unit}, at odds with its earlier readings"
         false = fell if fits and self._guesses.version >= 4 else 0
         self._guesses.note(station, IRREGULAR, text, 0, lost=lost, missing=cleared, false=false)
 
-    def _of(self, station: Station, meter: Meter) -> float:
+    def of(self, station: Station, meter: Meter) -> float:
+        """The hours that its pace explains beyond those that it has shown."""
         account, course = station.account, meter.course
         pace = min(max(account.pace or 0.0, course.mean_pace), self._ledger.pace_of(station))
         watched = (account.counted_until - (self._clock.started or 0.0)) * SECOND

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from statistics import median_low
 from typing import Any
 
 from ..counting.guesses import Guess, Guesses
@@ -12,7 +13,7 @@ from ..counting.roster import Roster
 from ..counting.shortfalls import Shortfalls
 from ..counting.station import Station
 from ..event_log import SteadyClock
-from ..metering.course import JUMP
+from ..metering.course import HASTY, JUMP
 from ..metering.limits import SECOND
 from ..metering.rig_clock import TOLERANCE_S
 from ..plans.goal import NEARLY
@@ -48,7 +49,7 @@ class StandingGuesses:
         unheard = [s for s in self._roster.stations if s.status in ("silent", "doubt")]
         behind = [s for s in unheard if s.index not in tracks or tracks[s.index].end < moment]
         return [
-            *(guess for guess in self._guesses.all() if not self._is_made_up(guess)),
+            *(guess for guess in self._guesses.all() if not self._is_settled(guess)),
             *self._unplaced_failures(),
             *self._older_successors(),
             *self.unreported(behind, moment),
@@ -89,6 +90,19 @@ class StandingGuesses:
         lives = [failure.hours * units.life / (units.hours or 1) for failure in counted]
         text = rules.whole_rig_caveat(decision, lives, units.life, units.running)
         return [Caveat("whole_rig", None, text)] if text else []
+
+    def _is_settled(self, guess: Guess) -> bool:
+        return self._is_made_up(guess) or self._is_borne_out(guess)
+
+    def _is_borne_out(self, guess: Guess) -> bool:
+        """Whether it is about a gain before a standstill, and later steps are like that gain."""
+        station = self._roster.find(guess.station)
+        meter = station and station.counters.meter
+        if not (station and meter and guess is self._guesses.open("spike", guess.station)):
+            return False
+        steps = [new - old for old, new in pairwise(meter.history)]
+        hours = guess.extra_life / (station.account.factor or self._spec.fixed_factor) / guess.count
+        return len(steps) >= _FEW_READINGS and hours <= HASTY * median_low(steps)
 
     def _is_made_up(self, guess: Guess) -> bool:
         """Whether it is about lost readings, and no hours have counted without a later count."""

@@ -167,6 +167,9 @@ class Referee:
     def _decide_unless_held(self, crossing: Crossing) -> None:
         can_settle = self._path.queue and not self._roster.state.ended
         waiting = [guess for guess in self._guesses.all() if guess.waits] if can_settle else []
+        if crossing.verdict == "reject" and self._guesses.version >= 5:
+            # Hours that may be too many are made up by running on, which settles no reject.
+            waiting = [guess for guess in waiting if not guess.extra_life]
         if waiting:
             rejudging = self.decider.rejudging(crossing.verdict, crossing.score, crossing.mark)
             waiting = rejudging.waits_for(waiting)

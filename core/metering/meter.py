@@ -192,7 +192,8 @@ class Meter:
         if rise and self.former and course.repeats_a_rise(level.hours, sample):
             jump = Jump(level.moment, 0.0, missing_failures=rise, is_new=False)
             return [replace(self._believe(sample, gain, 0, limits), jump=jump)]
-        if not gain and limits.version >= 3:
+        # A failure may have come without hours, and then shows no standstill.
+        if not gain and limits.version >= 3 and not (rise and limits.version >= 5):
             course.idle += sample.moment - level.moment
         if self.before and (gain or not limits.own_pace):
             self.confirm()

@@ -90,7 +90,11 @@ class Stretch:
             return Pace(limits.rate, _NEAR * self.step, limits.slack)
         rates, rate = self._rates(limits), self._usual_rate(limits)
         same = sum(math.isclose(each, rate, rel_tol=_SAME) for each in rates)
-        steady = same >= max(_STEADY, len(rates) / 2)
+        # A coarse counter makes two ticks in one step now and then.
+        coarse = limits.version >= 5 and any(
+            math.isclose(r, 2 * rate, rel_tol=_SAME) for r in rates
+        )
+        steady = same >= max(_STEADY, len(rates) / 2) and not coarse
         step = max(self.step, _agreed([gain for gain, _ in self._steps()]))
         return Pace(rate * (_NEAR if steady else HASTY), step * HASTY, steady=steady)
 
@@ -141,9 +145,13 @@ class Stretch:
         ahead = accumulate(excess for _, excess in self._excesses(pace, sure_run, by_host))
         return max(0.0, max(ahead, default=0.0) - pace.slack)
 
-    def run_sooner(self, pace: Pace, sure_run: float) -> tuple[float, int]:
-        """The hours that came too fast to have been run just then, and the last such moment."""
-        fast = [each for each in self._excesses(pace, sure_run, False) if each[1] > pace.slack]
+    def run_sooner(self, pace: Pace, sure_run: float, version: int) -> tuple[float, int]:
+        """The hours that came too fast to have been run just then, and the last such moment.
+
+        A steady counter that makes up for a standstill never stood: its reading came twice.
+        """
+        found = self._excesses(pace, sure_run, False, at_rest=pace.steady and version >= 5)
+        fast = [each for each in found if each[1] > pace.slack]
         return sum(excess for _, excess in fast), fast[-1][0] if fast else 0
 
     def _steps(self) -> Iterator[tuple[float, int]]:
@@ -160,12 +168,18 @@ class Stretch:
     def _usual_rate(self, limits: MeterLimits) -> float:
         return max(self.rate, _agreed(self._rates(limits)))
 
-    def _excesses(self, pace: Pace, sure_run: float, by_host: bool) -> Iterator[tuple[int, float]]:
-        """For each believed gain, its moment and how far it is beyond the pace."""
+    def _excesses(
+        self, pace: Pace, sure_run: float, by_host: bool, *, at_rest: bool = False
+    ) -> Iterator[tuple[int, float]]:
+        """For each believed gain, its moment and how far it is beyond the pace.
+
+        That is since the gain before, or with `at_rest` since the reading before.
+        """
         first, before = self.kept[0].sample, self.kept[0].run or 0.0
-        began, then = min(self.moved, round(first.arrival * SECOND)), 0
+        began = min(self.moved, round(first.arrival * SECOND))
+        then = first.moment - self.moved if at_rest else 0
         for sample, run in self.kept[1:]:
-            if run is not None and run != before and pace.rate < math.inf:
+            if run is not None and (at_rest or run != before) and pace.rate < math.inf:
                 now = sample.moment - self.moved
                 now = min(now, round(sample.arrival * SECOND) - began) if by_host else now
                 yield sample.moment, min(run, sure_run) - before - pace.allows(now - then)

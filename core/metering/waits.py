@@ -5,7 +5,7 @@ regular, and held against those of them that agree.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from statistics import fmean, median_high, median_low
 from typing import NamedTuple
 
@@ -25,12 +25,14 @@ class Wait(NamedTuple):
     """The time before a reading, and its gain.
 
     The time before the first reading is not known, nor is the gain of a meter that jumped. A wait
-    that is `at_failure` may have been cut short by a reading out of turn.
+    that is `at_failure` may have been cut short by a reading out of turn. If that came at its end,
+    the wait `goes_on` with the next.
     """
 
     elapsed: int | None
     gain: float | None
     at_failure: bool
+    goes_on: bool = False
 
 
 class Lacking(NamedTuple):
@@ -41,13 +43,14 @@ class Lacking(NamedTuple):
     first: int = 0
 
 
-def waits_of(before: MeterSample | None, steps: list[Step]) -> list[Wait]:
+def waits_of(before: MeterSample | None, steps: list[Step], version: int) -> list[Wait]:
     """Of the steps that a meter has taken since the sample `before`, if there was one."""
     waits: list[Wait] = []
     for step in steps:
         elapsed = step.sample.moment - before.moment if before else None
         at_failure = step.failures > 0 or bool(before and before.flag)
-        waits.append(Wait(elapsed, None if step.jump else step.gain, at_failure))
+        goes_on = step.failures > 0 and version >= 5
+        waits.append(Wait(elapsed, None if step.jump else step.gain, at_failure, goes_on))
         before = step.sample
     return waits
 
@@ -63,6 +66,7 @@ def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> La
     A rig of gains has where only its time does, unless it makes up for that afterwards.
     """
     like = _usual_waits(waits, silence, of_gains=of_gains)
+    like = like or _usual_waits(list(_joined(waits)), math.inf, of_gains=of_gains)
     if not like:
         return Lacking()
     times = [wait.elapsed or 1 for wait in like]
@@ -72,7 +76,7 @@ def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> La
     if of_gains:  # It may have stood still in some of them, or in all.
         usual_gain = max(wait.gain or 0 for wait in like) or max(wait.gain or 0 for wait in waits)
     lacking = first = 0
-    for place, (elapsed, gain, _) in enumerate(waits):
+    for place, (elapsed, gain, *_) in enumerate(waits):
         first = first if lacking else place
         by_gain = gain / usual_gain if gain and usual_gain else 0.0 if gain == 0 else math.inf
         by_time = by_gain if elapsed is None else elapsed / usual
@@ -82,6 +86,17 @@ def lacking_readings(waits: list[Wait], silence: float, *, of_gains: bool) -> La
         elif of_gains:
             lacking -= round(min(lacking, max(0.0, by_gain - by_time)))
     return Lacking(lacking, usual_gain, first)
+
+
+def _joined(waits: list[Wait]) -> Iterator[Wait]:
+    """The waits as they would be without the failures' readings."""
+    parts: list[Wait] = []
+    for wait in waits:
+        parts.append(wait)
+        if not wait.goes_on:
+            elapsed = sum(part.elapsed or 0 for part in parts)
+            yield Wait(elapsed, sum(part.gain or 0 for part in parts), False) if parts[1:] else wait
+            parts.clear()
 
 
 def _usual_waits(waits: list[Wait], silence: float, *, of_gains: bool) -> list[Wait]:

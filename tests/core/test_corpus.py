@@ -1,9 +1,9 @@
 """Seeded inputs, with the events and states that each earlier version of the rules gave.
 
 Version 1 is from db16455. Half its cases are simulated rigs with faults, and half are any inputs at
-all. Version 2 is from 061818d, and 3 from 4bf88f8. They have lots of benchmarks/verdicts.py, among
-them those that they got wrong. Never write a corpus anew: it is what lets `verify` compute an old
-record again.
+all. Version 2 is from 061818d, 3 from 4bf88f8, and 4 from 77335a2. They have lots of
+benchmarks/verdicts.py, among them those that they got wrong. Never write a corpus anew: it is what
+lets `verify` compute an old record again.
 """
 
 import json
@@ -38,7 +38,7 @@ def check(case, rules, *, restoring):
 
 
 @pytest.mark.parametrize("restoring", [False, True], ids=["straight", "from old snapshots"])
-@pytest.mark.parametrize(("rules", "count"), [(1, 200), (2, 100), (3, 70)])
+@pytest.mark.parametrize(("rules", "count"), [(1, 200), (2, 100), (3, 70), (4, 60)])
 def test_the_same_inputs_give_the_same_events_and_states(rules, count, restoring):
     with lzma.open(FIXTURES / f"corpus-{rules}.jsonl.xz", "rt") as lines:
         cases = [json.loads(line) for line in lines]

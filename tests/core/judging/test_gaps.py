@@ -86,6 +86,12 @@ def test_a_gap_shows_by_its_time_where_the_meter_jumps_in_it():
     assert rig.outcome == ("accept", ["missed_failure"])
 
 
+def test_the_two_parts_of_a_wait_that_a_failure_has_cut_show_the_interval():
+    rig = Rig("flag").steadily(0, 2400, lost=range(200, 2300)).run(2430, 30, failed=True)
+    assert rig.outcome == ("accept", [])
+    assert rig.run(2500, 70).outcome == ("accept", ["missed_failure"])
+
+
 def test_without_replacement_a_later_flag_makes_up_for_a_gap():
     assert Rig("flag", replacement=False).steadily(0, 1500, (200,)).outcome == ("accept", [])
 

@@ -95,6 +95,7 @@ PACES = {
     "two speeds": lambda rng, step: 0.5 if step % 10 < 6 else 1,
     "shifts": lambda rng, step: float(step % 6 < 3),
     "a late start": lambda rng, step: float(step > 3),
+    "a stop after the first step": lambda rng, step: float(step not in (1, 2)),
 }
 
 
@@ -146,3 +147,53 @@ def test_a_late_reading_can_show_that_a_failure_was_taken_back():
     )
     assert outcome(test) == ("reject", [])
     assert outcome(test.send(300, "a", 300, 1, arrives=610)) == ("reject", ["irregular_readings"])
+
+
+@pytest.mark.parametrize("tick", [7, 10, 25])
+def test_a_sound_cycle_counter_with_coarse_ticks_has_no_caveat(tick):
+    test = bench(**CYCLES)
+    for hour in range(0, 1520, 8):
+        test.send(hour, "a", hour // tick * tick)
+        if test.decision:
+            break
+    assert outcome(test) == ("accept", [])
+
+
+def test_a_first_gain_that_the_later_steps_do_not_bear_out_stays_a_caveat():
+    later = [(hour, 1400 + hour - 20, 0) for hour in range(30, 100, 10)]
+    test = play(bench(**CYCLES), [(0, 0, 0), (10, 1400, 0), (20, 1400, 0), *later])
+    assert "spike" in outcome(test)[1]
+
+
+def test_failures_within_a_tick_of_a_coarse_meter_are_not_doubted_far_back():
+    # With them at 500 and 600 h, the accept at 3313.2 h does not depend on their places.
+    test = Driven(stale_after_s=1e9)
+    for half in range(6630):
+        failed = [at for at in (500, 600) if at < half / 2]
+        test.send(half / 2, "a", half // 2, len(failed), failed_at=max(failed, default=None))
+    assert outcome(test) == ("accept", [])
+
+
+def test_a_steady_counter_that_makes_up_for_a_standstill_has_repeated_a_reading():
+    # Both run all the time, so the second failure is at 384 cycles. With b at rest it is at 382.
+    test = bench(stations=2, **CYCLES)
+    for hour in range(0, 200, 10):
+        count = int(hour >= 50)
+        test.send(hour, "a", hour, count, failed_at=50 * count or None).send(hour, "b", hour)
+    test.send(192, "a", 192, 2, failed_at=192).send(190, "b", 190, arrives=197)
+    for hour in (200, 210, 220, 230):
+        test.send(hour, "b", hour)
+    assert outcome(test) == ("reject", ["backlog"])
+
+
+@pytest.mark.parametrize("hours", [0, 4_294_967], ids=["wiped", "spike"])
+def test_a_flag_in_a_reading_that_is_dropped_may_be_a_failure(hours):
+    test = bench(clock="rig")
+    for hour in range(0, 1000, 100):
+        test.send(hour, "a", hour, None, failed=False)
+    # A wiped reading looks like a repeat if its clock is at fault, and a late one always does.
+    test.send(450 if hours else 1e6, "a", hours, None, failed=True, arrives=950)
+    for hour in range(1000, 1600, 100):
+        test.send(hour, "a", hour, None, failed=False)
+    assert outcome(test)[0] == "accept"
+    assert {"late_failure", "missed_failure"} & {*outcome(test)[1]}

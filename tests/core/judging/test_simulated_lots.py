@@ -26,6 +26,9 @@ RARE += [3366319, 3384585, 3409562, 3427645, 3432780, 3437504, 3446944, 3471818,
 RARE += [3563866, 3598509, 6014671, 6060847, 6075807, 3455173, 3464772, 3581148, 6053352]
 RARE += [6080943, 7087294, 8012202, 8100565, 8104617, 8117935, 8215100, 8218063, 8252947, 8256730]
 RARE += [8287646, 8318321, 8347782, 9004543, 9030601, 11055591]
+RARE += [11018391, 11067341, 11083921, 3523001, 3591179, 6032218, 8211858, 8320790, 8329467]
+RARE += [8336813, 8397690, 9028079, 10005347, 10033619, 20019348, 20024411, 20065046, 20122636]
+RARE += [20151411, 20166284, 20169665, 20173150, 21042168, 21102921]
 
 
 def silently_wrong(seeds):
@@ -39,7 +42,8 @@ def test_no_verdict_is_silently_wrong(seeds):
 
 
 def test_sound_lots_with_exact_failures_get_the_true_verdict_and_no_caveat():
-    lots = [lot for seed in [*range(80), 10270] if (lot := run_lot(seed, faulty=False)).exact]
+    seeds = [*range(80), 10270, 11004240]
+    lots = [lot for seed in seeds if (lot := run_lot(seed, faulty=False)).exact]
     assert len(lots) > 30
     assert [lot.seed for lot in lots if lot.caveats or lot.verdict != lot.true] == []
 

@@ -142,3 +142,29 @@ def test_a_unit_is_no_older_than_the_failure_before_it_that_came_without_hours()
         for station in "abc":
             test.send(hour, station, hour, int(station == "a" and hour >= 400))
     assert test.decision == ("accept", "boundary", pytest.approx(3 * 990), 1)
+
+
+def failing_without_hours(failures):
+    """A wear-out test on one station. It reports every 100 h, and a failure at once and alone."""
+    model = WearOut(2.0, 0.9)
+    plan = wald_plan(model.mtbf(400), model.mtbf(200), 0.1, 0.1, model=model)
+    test = Driven(plan, stale_after_s=1e9).send(0, "a", 0, 0, pair_within_s=1.0)
+    for hour in sorted([*range(100, 4000, 100), *failures]):
+        values = (None, failures.index(hour) + 1) if hour in failures else (hour, None)
+        if test.send(hour, "a", *values, pair_within_s=1.0).tick(hour + 0.01).decision:
+            break
+    return test, plan, hour
+
+
+def test_a_wear_out_accept_waits_for_hours_that_may_belong_to_the_unit_before():
+    test, plan, hour = failing_without_hours([199])
+    assert (test.decision[0], test.state.decision.caveats) == ("accept", ())
+    assert 199**2 + (hour - 199) ** 2 >= plan.accept_at[1] > 199**2 + (hour - 399) ** 2
+
+
+def test_a_reject_does_not_wait_for_those_hours():
+    test, plan, hour = failing_without_hours([101, 699])
+    # The units are counted as 100 and 500 h old, and were 101 and 598 h.
+    assert 100**2 + 500**2 <= plan.reject_at[2] < 101**2 + 598**2
+    assert (test.decision[0], hour) == ("reject", 699)
+    assert [caveat.code for caveat in test.state.decision.caveats] == ["failure_place"]

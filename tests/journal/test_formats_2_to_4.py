@@ -1,7 +1,7 @@
-"""Databases of format 2, as 061818d wrote it, and of format 3, from 4bf88f8. Never write them anew.
+"""Databases of formats 2, 3 and 4, from 061818d, 4bf88f8 and 77335a2. Never write them anew.
 
-Each holds an accept with a caveat, an open doubt, a held gain, a typed entry, and an accept that
-today's rules would give a caveat. Its JSON file has what that release showed of it.
+Each holds an accept with a caveat, an open doubt, a held gain, a typed entry, and an accept whose
+caveats would differ under today's rules. Its JSON file has what that release showed of it.
 """
 
 import json
@@ -14,7 +14,7 @@ from support.records import Recording, findings, held_of, sql, views_of
 from waldwatch.journal.record import open_record
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-pytestmark = pytest.mark.parametrize("version", [2, 3])
+pytestmark = pytest.mark.parametrize("version", [2, 3, 4])
 
 
 @pytest.fixture
@@ -44,8 +44,8 @@ def test_its_tests_go_on_and_the_ended_ones_keep_their_verdicts(config, shown):
         # The dip to 100 h and the spike to 2000 cycles are both forgotten.
         assert recording.state("doubt")["exposure"] == pytest.approx(250)
         assert recording.state("cycles")["exposure"] == pytest.approx(400)
-        for name in shown.keys() & {"cleared", "caveat", "gap"}:
+        for name in shown.keys() & {"cleared", "caveat", "gap", "idle"}:
             assert recording.state(name)["decision"] == shown[name]["state"]["decision"]
         assert recording.journal.answer("request") == {"ok": True}
     assert not findings(config)
-    assert sql(config.with_suffix(".db"), "PRAGMA user_version") == [(4,)]
+    assert sql(config.with_suffix(".db"), "PRAGMA user_version") == [(5,)]

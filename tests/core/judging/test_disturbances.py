@@ -1,0 +1,71 @@
+"""Around one fault the time of a failure is open, and around two kinds the count is too.
+
+The worked plan accepts at 1464.8, 2389.0 and 3313.2 h with 0, 1 and 2 failures. It rejects a second
+failure up to 383.6 h, and a third up to 1307.8 h.
+"""
+
+import pytest
+
+from support.machines import Driven
+
+
+def bench(**settings):
+    return Driven(restarting=True, **{"stale_after_s": 1e9} | settings)
+
+
+def steadily(test, first, last, count=0, station="a", behind=0, step=10):
+    for hour in range(first, last + 1, step):
+        test.send(hour, station, hour - behind, count)
+    return test
+
+
+def outcome(test):
+    return test.decision[0], [caveat.code for caveat in test.state.decision.caveats]
+
+
+@pytest.mark.parametrize(("idle", "caveats"), [(0, []), (300, ["irregular_readings"])])
+def test_a_failure_in_a_gap_has_no_sure_time_if_the_station_idled_in_it(idle, caveats):
+    # Had a idled only after its failure at 700 h, that came at 1400 h in all: before the accept.
+    test = bench(stations=2, clock="rig")
+    at = 1000 - idle
+    for hour in range(0, 1101, 10):
+        test.send(hour, "b", hour)
+        if hour <= 400:
+            test.send(hour, "a", hour)
+    test.send(1100, "a", 1100 - idle, 1, failed_at=at)
+    assert outcome(test) == ("accept", caveats)
+
+
+@pytest.mark.parametrize(("glitch_at", "caveats"), [(20, []), (180, ["irregular_readings"])])
+def test_a_count_that_dips_beside_a_glitch_of_the_hours_may_have_been_false(glitch_at, caveats):
+    test = bench()
+    for hour in range(0, 310, 10):
+        count = (hour >= 50) + (hour >= 300) - (hour == 200)
+        at = 300 if count == 2 else 50 * count or None
+        test.send(hour, "a", 65535 if hour == glitch_at else hour, count, failed_at=at)
+    assert outcome(test) == ("reject", caveats)
+
+
+def test_late_readings_that_fill_a_gap_are_one_fault_where_each_has_the_count():
+    test = steadily(steadily(bench(), 0, 400), 500, 510, 1)
+    for hours in range(410, 500, 10):
+        test.send(hours, "a", hours, int(hours > 450), arrives=510 + hours / 1e4)
+    assert outcome(steadily(test, 520, 2400, 1)) == ("accept", [])
+
+
+def test_a_controller_that_boots_after_an_outage_hides_no_failure_of_a_count():
+    test = steadily(steadily(bench(), 0, 200), 210, 400, 1).send(500, "a", 0, 0)
+    assert outcome(steadily(test, 510, 2500, 1, behind=100)) == ("accept", [])
+
+
+def test_a_count_that_travels_alone_among_late_readings_may_be_an_old_one():
+    def send(hour, hours, count=None):
+        test.send(hour, "a", hours, count, pair_within_s=1.0).tick(hour + 0.001)
+
+    test = bench()
+    for hour in [*range(0, 110, 10), 200]:
+        send(hour, hour, {0: 0, 50: 1}.get(hour))
+    send(201, 150, 2)
+    send(210, 210)
+    assert outcome(test) == ("reject", ["irregular_readings"])
+    assert "act `discount`" in test.state.decision.caveats[0].message
