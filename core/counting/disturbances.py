@@ -36,8 +36,8 @@ _NEAR = 1.05
 class Disturbance:
     """A station's faults, and how many `regular` readings have come since the last.
 
-    The rest is as before the first: the path's score, and the station's failures and hours, the
-    moment of those, and its pace, which is 0 if unknown.
+    The path's score, the station's failures and its pace, 0 if unknown, are as before the first.
+    `hours` and `moment` are those at which it was last seen to run before it had a failure.
     """
 
     score: float
@@ -52,7 +52,9 @@ class Disturbance:
 
     def in_words(self) -> str:
         *others, last = (_WORDS[fault] for fault in self.faults)
-        return f"had {', '.join(others)} and {last} close together" if others else f"had {last}"
+        if others:
+            return f"had {', '.join(others)} and {last} close together"
+        return f"had {last}, and a failure at a time that its hours do not show"
 
     def shortfall_at(self, failure: Failure) -> float:
         """How far the station was behind its pace at the failure. All, if that is unknown."""
@@ -117,12 +119,23 @@ class Disturbances:
         """Call it after each reading of a disturbed station, which has `told` a failure value."""
         disturbance, guesses = self.by_index[station.index], self._guesses
         disturbance.untold |= not told
-        guesses.close(IRREGULAR, station.name, stands=False, stage="disturbed")
+        self._close(station, stands=False)
         guesses.add(self._guess(station, meter, disturbance, told), "disturbed")
         disturbance.regular += meter.doubt is None
-        if disturbance.regular > _REGULAR_AGAIN or not station.account.is_counted:
+        account = station.account
+        if (
+            account.counted_failures == disturbance.counted
+            and account.units.hours > disturbance.hours
+        ):
+            disturbance.hours = account.units.hours
+            disturbance.moment = self._ledger.path.tracks[station.index].end
+        if disturbance.regular > _REGULAR_AGAIN or not account.is_counted:
             del self.by_index[station.index]
-            guesses.close(IRREGULAR, station.name, stands=True, stage="disturbed")
+            self._close(station, stands=True)
+
+    def _close(self, station: Station, *, stands: bool) -> None:
+        for code in (IRREGULAR, "backlog"):
+            self._guesses.close(code, station.name, stands=stands, stage="disturbed")
 
     def _guess(self, station: Station, meter: Meter, disturbance: Disturbance, told: bool) -> Guess:
         """Less what the station's other guesses allow for."""
@@ -142,7 +155,7 @@ class Disturbances:
         lost = self._shortfalls.of(station, meter) - lost if len(faults) > 1 else 0.0
         guess = self._guesses.about(
             station,
-            IRREGULAR,
+            IRREGULAR if len(faults) > 1 else "backlog",
             disturbance.in_words(),
             lost=max(lost, behind),
             missing=several and not missing and (fell or not told or bool(forgets)),

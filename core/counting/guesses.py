@@ -158,7 +158,12 @@ class Guesses:
         key = _key(guess.code, guess.station, stage or ("late" if self._state.decided else ""))
         key += "" if guess.lost_at is None or stage == "hindsight" else _LOST
         if known := self._state.by_key.get(key):
+            ends = [each.until for each in (known, guess) if each.lost_life]
             known.absorb(guess)
+            if (
+                self.version >= 5 and ends
+            ):  # Neither may shorten the time for which the other holds.
+                known.until = None if None in ends else max(end or 0 for end in ends)
         else:
             self._state.by_key[key] = guess
         self.news.append(known or guess)

@@ -129,10 +129,10 @@ class Meter:
         doubt = self.doubt
         if doubt and doubt.counter == "hours" and sample.hours == doubt.first.hours:
             return None  # The clock catches up with a stuck value in the end.
-        if limits.own_pace:
-            return limits.gain(self.level.hours, sample.hours, self._allowed(sample, limits))
-        allowed = self.allowance.after(sample.moment - self.level.moment, limits)
-        return limits.gain(self.level.hours, sample.hours, allowed)
+        gain = sample.hours - self.level.hours
+        if 0.0 <= gain <= limits.slack + self.allowance.credit and not limits.own_pace:
+            return gain  # It is allowed however little time has passed.
+        return limits.gain(self.level.hours, sample.hours, self._allowed(sample, limits))
 
     def has_returned(self, sample: MeterSample, limits: MeterLimits) -> bool:
         """Whether the hours are those of the believed level."""

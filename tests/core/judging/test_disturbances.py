@@ -7,6 +7,9 @@ failure up to 383.6 h, and a third up to 1307.8 h.
 import pytest
 
 from support.machines import Driven
+from waldwatch.core.counting.guesses import Guess, Guesses, GuessesState
+from waldwatch.core.counting.path import Path
+from waldwatch.core.format import RULES_VERSION
 
 
 def bench(**settings):
@@ -23,7 +26,7 @@ def outcome(test):
     return test.decision[0], [caveat.code for caveat in test.state.decision.caveats]
 
 
-@pytest.mark.parametrize(("idle", "caveats"), [(0, []), (300, ["irregular_readings"])])
+@pytest.mark.parametrize(("idle", "caveats"), [(0, []), (300, ["backlog"])])
 def test_a_failure_in_a_gap_has_no_sure_time_if_the_station_idled_in_it(idle, caveats):
     # Had a idled only after its failure at 700 h, that came at 1400 h in all: before the accept.
     test = bench(stations=2, clock="rig")
@@ -34,6 +37,13 @@ def test_a_failure_in_a_gap_has_no_sure_time_if_the_station_idled_in_it(idle, ca
             test.send(hour, "a", hour)
     test.send(1100, "a", 1100 - idle, 1, failed_at=at)
     assert outcome(test) == ("accept", caveats)
+
+
+def test_a_failure_soon_after_a_weekend_with_the_bench_off_is_placed_as_any_other():
+    test = steadily(bench(stale_after_s=20 * 3600), 0, 100).tick(130)
+    steadily(test, 160, 170, behind=60).send(180, "a", 120, 1, failed_at=115)
+    steadily(test, 190, 430, 1, behind=60).send(440, "a", 380, 2, failed_at=380)
+    assert outcome(test) == ("reject", [])
 
 
 @pytest.mark.parametrize(("glitch_at", "caveats"), [(20, []), (180, ["irregular_readings"])])
@@ -69,3 +79,11 @@ def test_a_count_that_travels_alone_among_late_readings_may_be_an_old_one():
     send(210, 210)
     assert outcome(test) == ("reject", ["irregular_readings"])
     assert "act `discount`" in test.state.decision.caveats[0].message
+
+
+@pytest.mark.parametrize(("first", "second", "both"), [(None, 5, None), (9, 5, 9), (5, 9, 9)])
+def test_lost_hours_that_are_summed_hold_as_long_as_either(first, second, both):
+    guesses = Guesses(GuessesState(), Path(32), [], bench().machine.spec, RULES_VERSION)
+    for until in (first, second):
+        guesses.add(Guess("backlog", "a", "It came late.", lost_life=10, until=until))
+    assert [(guess.lost_life, guess.until) for guess in guesses.all()] == [(20, both)]
