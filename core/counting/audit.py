@@ -15,7 +15,7 @@ from .roster import Roster
 from .station import Station
 
 _REGULAR_AGAIN = 10
-_FEW = 10
+_MOST_COMPARED = 10
 # A step that beats the meter's mean pace by so much is worth a second look.
 _FASTER = 1.2
 
@@ -117,7 +117,8 @@ class Auditor:
         stretch, counters, guesses = audit.stretch, station.counters, self._guesses
         pace = stretch.pace(limits)
         if not pace.rate and limits.version >= 5:  # Its own steps disagree, so others vouch.
-            others = (s.account.pace for s in self._roster.stations[:_FEW] if s is not station)
+            compared = self._roster.stations[:_MOST_COMPARED]
+            others = (other.account.pace for other in compared if other is not station)
             pace = pace._replace(rate=_FASTER * min(filter(None, others), default=0.0))
         thread = stretch.thread(pace, limits)
         shown = list(rises(thread, pace, limits, may_clear=not counters.sends_flags))
@@ -168,6 +169,7 @@ class Auditor:
         if not station.counters.sends_flags:
             most = max(most, stretch.highest_rise(limits))
         elif self._spec.replacement and not stretch.is_smooth(pace, limits):
+            most = max(most, stretch.flags_shown() * (limits.version >= 5))
             most += stretch.most_unread()  # Each may have had a flag.
         # A count that starts anew cannot make up for a reading that was lost before.
         anew = any(rise.anew for rise in shown)

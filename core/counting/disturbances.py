@@ -37,7 +37,7 @@ class Disturbance:
     """A station's faults, and how many `regular` readings have come since the last.
 
     The path's score, the station's failures and its pace, 0 if unknown, are as before the first.
-    `hours` and `moment` are those at which it was last seen to run before it had a failure.
+    `hours` and `moment` are those at which it was last seen at its pace, before any failure.
     """
 
     score: float
@@ -123,10 +123,9 @@ class Disturbances:
         guesses.add(self._guess(station, meter, disturbance, told), "disturbed")
         disturbance.regular += meter.doubt is None
         account = station.account
-        if (
-            account.counted_failures == disturbance.counted
-            and account.units.hours > disturbance.hours
-        ):
+        at_pace = disturbance.pace / GAP < (account.pace or 0.0) < disturbance.pace * GAP
+        ran = at_pace and account.units.hours > disturbance.hours
+        if ran and account.counted_failures == disturbance.counted:
             disturbance.hours = account.units.hours
             disturbance.moment = self._ledger.path.tracks[station.index].end
         if disturbance.regular > _REGULAR_AGAIN or not account.is_counted:

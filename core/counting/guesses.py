@@ -160,9 +160,7 @@ class Guesses:
         if known := self._state.by_key.get(key):
             ends = [each.until for each in (known, guess) if each.lost_life]
             known.absorb(guess)
-            if (
-                self.version >= 5 and ends
-            ):  # Neither may shorten the time for which the other holds.
+            if self.version >= 5 and ends:  # The sum holds for as long as either part.
                 known.until = None if None in ends else max(end or 0 for end in ends)
         else:
             self._state.by_key[key] = guess

@@ -91,10 +91,8 @@ class Stretch:
         rates, rate = self._rates(limits), self._usual_rate(limits)
         same = sum(math.isclose(each, rate, rel_tol=_SAME) for each in rates)
         # A coarse counter makes two ticks in one step now and then.
-        coarse = limits.version >= 5 and any(
-            math.isclose(r, 2 * rate, rel_tol=_SAME) for r in rates
-        )
-        steady = same >= max(_STEADY, len(rates) / 2) and not coarse
+        coarse = any(math.isclose(each, 2 * rate, rel_tol=_SAME) for each in rates)
+        steady = same >= max(_STEADY, len(rates) / 2) and not (coarse and limits.version >= 5)
         step = max(self.step, _agreed([gain for gain, _ in self._steps()]))
         return Pace(rate * (_NEAR if steady else HASTY), step * HASTY, steady=steady)
 
@@ -116,6 +114,12 @@ class Stretch:
         usual = median_low(waits)
         lacking = sum(took // usual - 1 for took in waits if took > HASTY * usual >= _TIMED)
         return lacking + sum(not sample.hours and run is None for sample, run in self.kept)
+
+    def flags_shown(self) -> int:
+        """How many different readings had their flag set, less those that may be old ones again."""
+        first, *later = (each.sample for each in self.kept)
+        new = (s for s in later if s.flag and not 0 < s.hours <= first.hours)
+        return len({s.failed_at or s.hours for s in new} - {first.failed_at})
 
     def highest_rise(self, limits: MeterLimits) -> int:
         """Of the failure count in any one sample, even one whose hours are a glitch."""

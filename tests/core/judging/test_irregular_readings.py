@@ -197,3 +197,15 @@ def test_a_flag_in_a_reading_that_is_dropped_may_be_a_failure(hours):
         test.send(hour, "a", hour, None, failed=False)
     assert outcome(test)[0] == "accept"
     assert {"late_failure", "missed_failure"} & {*outcome(test)[1]}
+
+
+def test_two_flags_in_readings_that_jump_apart_may_be_two_failures():
+    # 2400 h accept with one failure, but not with two.
+    test = bench()
+    for hour, hours, failed in [(0, 0, False), (100, 100, False), (200, 50_500, True)]:
+        test.send(hour, "a", hours, None, failed=failed, failed_at=hours if failed else None)
+    test.send(300, "a", 50_300, None, failed=True, failed_at=50_300)
+    for hour in range(400, 2700, 100):
+        test.send(hour, "a", 50_000 + hour, None, failed=False)
+    assert (test.decision[0], test.decision[3]) == ("accept", 1)
+    assert "act `fail`" in " ".join(caveat.message for caveat in test.state.decision.caveats)
