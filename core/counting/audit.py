@@ -154,8 +154,12 @@ class Auditor:
             earlier=counted if self._was_shown_sooner(station, counted, shown) else 0,
         )
         guesses.add(replace(guess, score=audit.score), "open")
-        sooner, until = (
-            stretch.run_sooner(pace, sure_run, limits.version) if limits.own_pace else (0.0, 0)
+        if not limits.own_pace:
+            return
+        # A failure that comes without hours only looks like a standstill.
+        alone = any(low == high >= thread[0].hours for low, high, *_ in meter.course.rises)
+        sooner, until = stretch.run_sooner(
+            pace, sure_run, at_rest=limits.version >= 5 and not alone
         )
         if sooner:
             text = f"went from {span} unevenly, as if some readings had come late"

@@ -149,12 +149,13 @@ class Stretch:
         ahead = accumulate(excess for _, excess in self._excesses(pace, sure_run, by_host))
         return max(0.0, max(ahead, default=0.0) - pace.slack)
 
-    def run_sooner(self, pace: Pace, sure_run: float, version: int) -> tuple[float, int]:
+    def run_sooner(self, pace: Pace, sure_run: float, *, at_rest: bool) -> tuple[float, int]:
         """The hours that came too fast to have been run just then, and the last such moment.
 
-        A steady counter that makes up for a standstill never stood: its reading came twice.
+        With `at_rest`, also those by which a steady counter makes up for a standstill. It never
+        stood, but its reading came twice.
         """
-        found = self._excesses(pace, sure_run, False, at_rest=pace.steady and version >= 5)
+        found = self._excesses(pace, sure_run, False, at_rest=at_rest and pace.steady)
         fast = [each for each in found if each[1] > pace.slack]
         return sum(excess for _, excess in fast), fast[-1][0] if fast else 0
 

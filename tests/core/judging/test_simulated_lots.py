@@ -42,7 +42,7 @@ def test_no_verdict_is_silently_wrong(seeds):
 
 
 def test_sound_lots_with_exact_failures_get_the_true_verdict_and_no_caveat():
-    seeds = [*range(80), 10270, 11004240]
+    seeds = [*range(80), 5910, 10270, 11990, 77620, 11004240]
     lots = [lot for seed in seeds if (lot := run_lot(seed, faulty=False)).exact]
     assert len(lots) > 30
     assert [lot.seed for lot in lots if lot.caveats or lot.verdict != lot.true] == []
