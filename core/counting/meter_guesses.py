@@ -43,8 +43,9 @@ class MeterGuesses:
             text = f"ran less than the clock {self._span(level, sample)}, as if it had restarted"
             lost = level.hours + station.account.hours_by_hand * (limits.version >= 4)
             self._note(station, "counter_jump", text, lost=lost * (not step.jump))
-        named = station.counters.failed_at
-        if not step.failures and _names_a_new_failure(level, sample, named):
+        named, meter = station.counters.failed_at, station.counters.meter
+        forgotten = limits.version >= 5 and meter and _names_a_cleared_failure(meter, level, at)
+        if not step.failures and (forgotten or _names_a_new_failure(level, sample, named)):
             # If the failures so far came without one, the last of them may be this one.
             text = f"gave a new failed_at {self._span(level, sample)}, but no new failure"
             self._note(station, "missed_failure", text, missing=1, false=named is None)
@@ -324,6 +325,13 @@ def _next_reading_by(station: Station, sample: MeterSample) -> int | None:
     if not (course and course.longest and course.mean_pace > 0):
         return None
     return sample.moment + round(min(course.longest / course.mean_pace, MAX_COUNTER))
+
+
+def _names_a_cleared_failure(meter: Meter, level: MeterSample, at: float | None) -> bool:
+    """Whether it lies within this test's hours, though the meter has shown no failure at all."""
+    start = max(0.0, meter.level.hours - meter.course.run)
+    is_new = at != level.failed_at and not meter.course.risen
+    return at is not None and is_new and start < at * NEARLY and at < level.hours
 
 
 def _names_a_new_failure(level: MeterSample, sample: MeterSample, named: float | None) -> bool:

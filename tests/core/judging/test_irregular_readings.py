@@ -125,6 +125,17 @@ def test_a_failure_that_comes_without_hours_is_placed_by_its_failed_at(settings)
     assert test.totals == (pytest.approx(300), 1)
 
 
+@pytest.mark.parametrize(
+    ("start", "failed_at", "caveats"),
+    [(0, 250, ["missed_failure"]), (0, 0, []), (5000, 5250, ["missed_failure"]), (5000, 250, [])],
+)
+def test_a_failed_at_within_the_test_shows_a_failure_that_was_cleared(start, failed_at, caveats):
+    test = bench(counters="from-first-reading" if start else "from-zero")
+    for hour in range(0, 1600, 100):
+        test.send(hour, "a", start + hour, 0, failed_at=failed_at if hour > 600 else None)
+    assert outcome(test) == ("accept", caveats)
+
+
 def test_a_flag_that_is_set_again_with_the_old_failed_at_may_be_no_new_failure():
     test = bench()
     for hour, at in [(0, None), (100, 50), (200, None), (300, 50)]:
