@@ -395,6 +395,9 @@ class MeterReader:
         text = f"showed {number(spike.hours, 9)} {self._spec.unit}, which its next reading denies"
         if not self._ledger.take_back_gain(station):
             self._guesses.note(station, "spike", text, 0, extra=gain)
+            last = next((f for f in self._ledger.failures[::-1] if f.station == station.name), None)
+            if last and step.jump and last.moment > step.jump.since and limits.version >= 5:
+                self._note.of_dating(station, spike.moment - last.moment, 0, limits)
         elif step.jump:
             self._guesses.note(station, "spike", text, 0, lost=step.jump.usual_step)
         self._disturbed.note(station, "hours")

@@ -136,6 +136,15 @@ def test_a_failed_at_within_the_test_shows_a_failure_that_was_cleared(start, fai
     assert outcome(test) == ("accept", caveats)
 
 
+def test_a_failure_that_comes_with_a_spike_is_dated_too_early_by_it():
+    # The second failure is at 3 * 150 cycles, past the reject line. The spike puts it at 364.
+    test = bench(stations=3, **CYCLES)
+    for hour, shown, at in [(0, 0, None), (20, 20, 20), (100, 100, None), (150, 450, 150)]:
+        test.send(hour, "a", shown, None, failed=bool(at), failed_at=at)
+        test.send(hour, "b", hour).send(hour, "c", hour)
+    assert outcome(test.send(200, "a", 200, None, failed=False)) == ("reject", ["backlog"])
+
+
 def test_a_flag_that_is_set_again_with_the_old_failed_at_may_be_no_new_failure():
     test = bench()
     for hour, at in [(0, None), (100, 50), (200, None), (300, 50)]:
