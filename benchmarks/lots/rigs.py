@@ -1,6 +1,7 @@
 """The ways in which a rig reports, and the faults of rig and link that are laid over them."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field, replace
 
 STYLES = ("count", "flag", "on change", "at failures", "whole rig", "gains")
@@ -29,7 +30,8 @@ class Sent:
 class Rig:
     """It reports at each `interval`, and if `at_once` also at each failure.
 
-    A count that is sent on change may come `alone`, with no hours.
+    A count that is sent on change may come `alone`, with no hours. A rig that `sleeps` sends
+    nothing while its station stands still.
     """
 
     style: str
@@ -39,6 +41,7 @@ class Rig:
     sends_time: bool
     meter_stops: bool
     alone: bool = False
+    sleeps: bool = False
     faults: list[str] = field(default_factory=list)
 
     def readings(self, truth, rng, until, whole_numbers):
@@ -46,17 +49,23 @@ class Rig:
         if self.style != "whole rig":
             stations = truth.failures
         sent = []
-        for index, times in enumerate(stations):
+        for index, failures in enumerate(stations):
+            times = [truth.time_of(index, hours) for hours in failures]
             phase = 1.0 if whole_numbers else rng.uniform(0.1, 1)
             ticks = [(phase + n) * self.interval for n in range(int(until / self.interval))]
             if self.style == "at failures":
                 ticks = ticks[4::10]  # Only a sign of life now and then.
+            if self.sleeps:
+                ticks = [
+                    t for t in ticks if truth.hours_at(index, t - 1e-6) < truth.hours_at(index, t)
+                ]
             ticks = sorted({0.0, *ticks, *(t for t in times if self.at_once and t < until)})
             station, count = None if self.style == "whole rig" else index, 0
             stops = self.meter_stops and not truth.replacement and station is not None
             for time in ticks:
-                past = [each for each in times if each <= time]
-                hours = past[0] if stops and past else time
+                past = failures[: bisect_right(times, time)]
+                hours = past[-1] if time in times else truth.hours_at(index, time)
+                hours = past[0] if stops and past else hours
                 at = past[-1] if past and self.sends_failed_at else None
                 sent.append(Sent(time, time, station, hours, len(past), at, len(past) - count))
                 count = len(past)

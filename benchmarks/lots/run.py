@@ -10,7 +10,7 @@ from waldwatch.core.inputs import Message, Reading, Refused, Start, Tick
 from waldwatch.core.machine import Machine
 
 from .rigs import FAULTS, STYLES, Rig, found_late
-from .truth import PLANS, Truth, draw_failures
+from .truth import PLANS, Truth, draw_breaks, draw_failures
 
 START = 1_772_000_000.0
 # The bench runs on for so many readings of each station after the verdict.
@@ -65,8 +65,11 @@ def longest_test(truth, stations):
     return (max(filter(None, lines)) / stations) ** (1 / shape) * truth.keys.get("required_life", 1)
 
 
-def run_lot(seed, faulty=True, afterwards=False):
-    """With `afterwards`, the faults begin only well after the verdict of a sound test."""
+def run_lot(seed, faulty=True, afterwards=False, breaks=False):
+    """With `afterwards`, the faults begin only well after the verdict of a sound test.
+
+    With `breaks`, stations stand still for a time.
+    """
     rng = random.Random(seed)
     plan, style = rng.choice(list(PLANS)), rng.choice(STYLES)
     (keys, means), trials = PLANS[plan], plan == "pass/fail"
@@ -91,6 +94,9 @@ def run_lot(seed, faulty=True, afterwards=False):
         rig.faults = rng.sample([f for f in FAULTS if f not in others], rng.randint(1, 3))
         if style in ("count", "whole rig") and rig.sends_failed_at and rng.random() < 0.1:
             rig.faults[0] = "found late"
+    if breaks:
+        truth.breaks = draw_breaks(rng, truth.failures, length, together=style == "whole rig")
+        rig.sleeps = rng.random() < 0.5
     spec = replace(spec, stale_after_s=3600 * interval * (25 if style == "at failures" else 5))
     first = replace(rig, faults=[]) if afterwards else rig
     for span in (1.5, 12):  # Most lots end early, and need no more readings than that.

@@ -1,7 +1,7 @@
 """A lot's true failures, and the verdict of its true path. It shares no code with the judge."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
 
@@ -22,6 +22,7 @@ PLANS = {
     "allowed failure": (RUN | {"allowed_failures": 1}, (500, 3000)),
     "life": ({"method": "life", "max_failures": 4, "max_exposure": 3000}, (400, 2500)),
 }
+BREAKS = ("all", "one", "repair")
 
 
 @cache
@@ -31,21 +32,33 @@ def _needed(reliability, confidence, allowed):
 
 @dataclass
 class Truth:
-    """`failures` has each station's failure times. All start at 0, and run without a break."""
+    """`failures` has each station's hours at its failures. All start at the time 0.
+
+    `breaks` has, by station, the hours at which it stands still, and for how long.
+    """
 
     keys: dict
     plan: object
     replacement: bool
     failures: list[list[float]]
+    breaks: dict[int, list[tuple[float, float]]] = field(default_factory=dict)
+
+    def time_of(self, station, hours):
+        return hours + sum(lasts for at, lasts in self.breaks.get(station, ()) if at < hours)
+
+    def hours_at(self, station, time):
+        for at, lasts in self.breaks.get(station, ()):
+            time = time if time <= at else max(at, time - lasts)
+        return time
 
     def ages(self, time):
         """Those of the units that have failed by then, and of those that run."""
         failed, running = [], []
-        for times in self.failures:
-            past = [0.0, *(each for each in times if each <= time)]
+        for station, hours in enumerate(self.failures):
+            past = [0.0, *(each for each in hours if self.time_of(station, each) <= time)]
             failed += [end - start for start, end in pairwise(past)]
             if self.replacement or len(past) == 1:
-                running.append(time - past[-1])
+                running.append(max(0.0, self.hours_at(station, time) - past[-1]))
         return failed, running
 
     def score(self, time):
@@ -69,18 +82,30 @@ class Truth:
     def verdict(self):
         if self.keys.get("method") == "life":
             return "complete"
-        in_order = sorted((time, times) for times in self.failures for time in times)
+        in_order = sorted(
+            (self.time_of(station, end), end - start)
+            for station, hours in enumerate(self.failures)
+            for start, end in pairwise([0.0, *hours])
+        )
         # A trial that fails is not one that counts towards an accept.
         trial = 1 if "upper_reliability" in self.keys else 1e-9
-        for count, (time, times) in enumerate(in_order):
+        for count, (time, age) in enumerate(in_order):
             accept_at, reject_at = self.lines(count)
             old_enough = min(self.ages(time - trial)[1]) >= self.keys.get("min_unit_life", 0)
             if old_enough and self.score(time - trial) >= accept_at:
                 return "accept"
-            age = time - max([0.0, *(each for each in times if each < time)])
             if age < self.keys.get("required_life", 0) or self.score(time) <= reject_at:
                 return "reject"
         return "inconclusive"
+
+
+def draw_breaks(rng, failures, length, together):
+    """All stations stand still once, or one does, or each until its failed unit is replaced."""
+    at, lasts = math.ceil(rng.uniform(0, 0.5) * length), math.ceil(rng.uniform(0, 0.3) * length)
+    stations, kind = range(len(failures)), "all" if together else rng.choice(BREAKS)
+    if kind == "repair":
+        return {station: [(at, lasts // 3) for at in failures[station]] for station in stations}
+    return {each: [(at, lasts)] for each in (stations if kind == "all" else [rng.choice(stations)])}
 
 
 def draw_failures(rng, keys, mean, stations, replacement, until):
