@@ -65,7 +65,7 @@ RECORDS = {
     "stray",
     "reading counter": "pairing updated_at",
     "meter reader": "doubts chamber_temp_c audits disturbances",
-    "disturbance": "score counted hours moment pace faults regular untold",
+    "disturbance": "score counted hours moment pace faults regular untold level queued",
     "audit": "stretch score risen counted allowed_for regular",
     "stretch": "kept moved rate step",
     "kept reading": "sample run",

@@ -49,6 +49,15 @@ class Disturbance:
     regular: int = 0
     # One of its readings came without a failure value.
     untold: bool = False
+    # The level at its last reading, and whether any has come as in a backlog.
+    level: MeterSample | None = None
+    queued: bool = False
+
+    def see(self, level: MeterSample) -> None:
+        if self.level:
+            could_run = self.pace * (level.moment - self.level.moment)
+            self.queued |= _is_queued(level.hours - self.level.hours, could_run)
+        self.level = level
 
     def in_words(self) -> str:
         *others, last = (_WORDS[fault] for fault in self.faults)
@@ -56,10 +65,9 @@ class Disturbance:
             return f"had {', '.join(others)} and {last} close together"
         return f"had {last}, and a failure at a time that its hours do not show"
 
-    def shortfall_at(self, failure: Failure) -> float:
-        """How far the station was behind its pace at the failure. All, if that is unknown."""
-        run = failure.hours - self.hours
-        at_pace = self.pace * (failure.moment - self.moment)
+    def shortfall_at(self, moment: int, hours: float) -> float:
+        """How far the station was behind its pace by then. All, if that is unknown."""
+        run, at_pace = hours - self.hours, self.pace * (moment - self.moment)
         return run if not self.pace else at_pace - run if at_pace > _NEAR * run else 0.0
 
 
@@ -98,9 +106,15 @@ class Disturbances:
         disturbance.regular = 0
 
     def note_wait(self, station: Station, course: Course, last_step: float, elapsed: int) -> None:
-        """It is a gap if it is long beside both the wait before and the usual one."""
+        """It is a gap if it is long beside both the wait before and the usual one.
+
+        So is a wait that only passes for part of a backlog: its hours came at their own pace.
+        """
         usual, pace = course.step.value or course.longest, station.account.pace or 0.0
-        if 0 < GAP * usual < course.mean_pace * elapsed and GAP * last_step < pace * elapsed:
+        is_long = 0 < GAP * usual < course.mean_pace * elapsed and GAP * last_step < pace * elapsed
+        if is_long or (
+            station.account.lagging and not _is_queued(course.step.last, pace * elapsed)
+        ):
             self.note(station, "gap")
 
     def note_doubted(
@@ -120,9 +134,15 @@ class Disturbances:
         disturbance, guesses = self.by_index[station.index], self._guesses
         disturbance.untold |= not told
         self._close(station, stands=False)
-        guesses.add(self._guess(station, meter, disturbance, told), "disturbed")
-        disturbance.regular += meter.doubt is None
         account = station.account
+        own = (f for f in reversed(self._ledger.failures) if f.station == station.name)
+        failures = list(islice(own, account.counted_failures - disturbance.counted))
+        short = [disturbance.shortfall_at(f.moment, f.hours) for f in failures if not f.by_hand]
+        guesses.add(self._guess(station, meter, disturbance, failures, short, told), "disturbed")
+        disturbance.see(meter.level)
+        if short and not disturbance.queued:
+            self._note_standstill(station, meter, disturbance, min(short))
+        disturbance.regular += meter.doubt is None
         at_pace = disturbance.pace / GAP < (account.pace or 0.0) < disturbance.pace * GAP
         ran = at_pace and account.units.hours > disturbance.hours
         if ran and account.counted_failures == disturbance.counted:
@@ -136,13 +156,32 @@ class Disturbances:
         for code in (IRREGULAR, "backlog"):
             self._guesses.close(code, station.name, stands=stands, stage="disturbed")
 
-    def _guess(self, station: Station, meter: Meter, disturbance: Disturbance, told: bool) -> Guess:
+    def _note_standstill(
+        self, station: Station, meter: Meter, disturbance: Disturbance, before: float
+    ) -> None:
+        """What it seems to have stood still since a failure, it may have stood `before` that.
+
+        The others have then run for longer by the failure. The next reading may show a backlog instead.
+        """
+        account, level, others = station.account, meter.level, self._spec.stations - 1
+        since = disturbance.shortfall_at(level.moment, account.units.hours) - before
+        if others and station.name and since > GAP * meter.course.step.last:
+            guess = self._guesses.about(station, "backlog", disturbance.in_words(), lost=since)
+            guess.score, guess.units, guess.until = disturbance.score, others, level.moment
+            self._guesses.add(replace(guess, waits=account.lagging), "disturbed")
+
+    def _guess(
+        self,
+        station: Station,
+        meter: Meter,
+        disturbance: Disturbance,
+        failures: list[Failure],
+        shortfalls: list[float],
+        told: bool,
+    ) -> Guess:
         """Less what the station's other guesses allow for."""
         counters, faults = station.counters, set(disturbance.faults)
-        counted = station.account.counted_failures - disturbance.counted
-        own = (f for f in reversed(self._ledger.failures) if f.station == station.name)
-        failures = list(islice(own, counted))
-        behind = max((disturbance.shortfall_at(f) for f in failures if not f.by_hand), default=0.0)
+        counted, behind = len(failures), max(shortfalls, default=0.0)
         forgets = counters.totals or (counters.sends_flags and self._spec.replacement)
         # A count that comes with each reading makes up for a gap, and shows which one is late.
         mends = faults == {"gap", "order"} and not (forgets or disturbance.untold)
@@ -163,3 +202,7 @@ class Disturbances:
         )
         until = failures[0].moment - 1 if behind and len(faults) == 1 else None
         return replace(guess, score=disturbance.score, until=until)
+
+
+def _is_queued(gain: float, could_run: float) -> bool:
+    return gain > 2 * could_run

@@ -211,8 +211,8 @@ class Guesses:
                 self.add(replace(guess, waits=False))
         return guess
 
-    def stop_waiting(self, code: str, station: str | None) -> None:
-        guess = self.open(code, station)
+    def stop_waiting(self, code: str, station: str | None, stage: Stage = "open") -> None:
+        guess = self._state.by_key.get(_key(code, station, stage))
         if guess and guess.waits:
             guess.waits = False
             self.changes += 1

@@ -153,6 +153,7 @@ class MeterReader:
         for station in stations:
             self._guesses.stop_waiting("count_fell", station.name)
             self._guesses.stop_waiting("readings_lost", station.name)
+            self._guesses.stop_waiting("backlog", station.name, "disturbed")
             meter = station.counters.meter
             if meter and meter.before and station.account.is_counted:
                 # The end of a file says nothing against a station's first rows.
@@ -295,7 +296,7 @@ class MeterReader:
         before, level, moved = meter.doubt, meter.level, meter.course.moved
         last, last_step = before.held[-1] if before else level, meter.course.step.last
         steps = meter.read(sample, limits)
-        if (meter.doubt or (steps and steps[0].after_gap)) and limits.timed:
+        if (meter.doubt or (steps and (steps[0].after_gap or steps[0].failures))) and limits.timed:
             self._disturbed.note_wait(station, meter.course, last_step, sample.moment - last.moment)
             if meter.doubt:
                 self._disturbed.note_doubted(station, meter, sample, limits)
@@ -373,7 +374,9 @@ class MeterReader:
                 self._guesses.note(station, "standing_flag", text, false=1)
             if track and station.index in self._auditor.audits:
                 self._note.of_dating(station, sample.moment - track.end, since, limits)
-        if track and (took := track.end - since) > 0:
+        # A meter that runs on after its unit has failed may still show that it was late.
+        runs_on = account.ended == "failed" and limits.version >= 5
+        if track and ((took := track.end - since) > 0 or runs_on):
             if account.ended:  # Its track ends at the failure, and the step may go beyond.
                 took = max(took, sample.moment - since) if limits.version >= 3 else math.inf
             too_fast = step.gain > limits.slack + limits.rate * took

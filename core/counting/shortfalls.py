@@ -57,7 +57,8 @@ class Shortfalls:
             return
         fell = 0 if count is None else max(0, course.count_at(hours) - count)
         fits = meter.has_seen(hours) or course.gap_around(hours)
-        cleared = bool(fell or (fits and count == meter.level.failures + 1))
+        higher = count == meter.level.failures + 1 and (fits or self._guesses.version >= 5)
+        cleared = bool(fell or higher)
         # `all` finds the rest.
         may_lack = not fits and station.account.is_counted
         lost = min(course.step.last, self.of(station, meter)) if may_lack else 0.0

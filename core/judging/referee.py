@@ -169,13 +169,17 @@ class Referee:
         waiting = [guess for guess in self._guesses.all() if guess.waits] if can_settle else []
         if crossing.verdict == "reject" and self._guesses.version >= 5:
             # Hours that may be too many are made up by running on, which settles no reject.
-            waiting = [guess for guess in waiting if not guess.extra_life]
+            waiting = [g for g in waiting if not (g.extra_life or self._is_suspended(g.station))]
         if waiting:
             rejudging = self.decider.rejudging(crossing.verdict, crossing.score, crossing.mark)
             waiting = rejudging.waits_for(waiting)
         self.state.held = waiting
         if not self.state.held:
             self.decider.decide(self._rules.ending(crossing.verdict), crossing.reason, crossing)
+
+    def _is_suspended(self, name: str | None) -> bool:
+        station = self._roster.find(name)
+        return station is not None and station.status == "suspended"
 
     def _judge_afresh(self) -> None:
         state = self.state

@@ -94,7 +94,7 @@ class RigClock:
         self.lead_s = max(0.0, self.moment / SECOND - host_time)
         return fault
 
-    def read(self, time: float | None, host_time: float, run_s: float) -> str | None:
+    def read(self, time: float | None, host_time: float, run_s: float, version: int) -> str | None:
         """Take a reading whose life counter has run for `run_s`. Returns a fault, if any."""
         previous, waited = self.time, host_time - self.host_time
         self.stray = None
@@ -106,7 +106,9 @@ class RigClock:
         if time is not None and previous is not None and 0 < (elapsed := time - previous) < _YEAR_S:
             ahead_s = time + self.offset / SECOND - host_time
             leapt = ahead_s > self.lead_s + TOLERANCE_S and elapsed > 1.1 * waited + 60
-            if not leapt or self._races(elapsed, waited, run_s, before_leap):
+            # Over a long wait, the hours agree with a small step as well.
+            by_step = version >= 5 and not self.racing and TOLERANCE_S < waited > elapsed / 2
+            if not leapt or (not by_step and self._races(elapsed, waited, run_s, before_leap)):
                 self.moment = round(time * SECOND) + self.offset
                 self.interval_s = elapsed
                 return self._keep_time(waited, ahead_s) if _in_step(elapsed, waited) else None

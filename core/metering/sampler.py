@@ -233,7 +233,7 @@ class Sampler:
                     return None
             last = meter.doubt.held[-1] if meter.doubt else meter.level
             run = limits.gain(last.hours, hours, math.inf)
-            fault = clock.read(time, host_time, (run or 0) / limits.pace / SECOND)
+            fault = clock.read(time, host_time, (run or 0) / limits.pace / SECOND, limits.version)
         if fault:
             text = f"The clock of {label_of(name)} {fault}. Its hours are counted all the same."
             self._log.warn_sparingly("rig_clock", text, station=name)

@@ -39,6 +39,67 @@ def test_a_failure_in_a_gap_has_no_sure_time_if_the_station_idled_in_it(idle, ca
     assert outcome(test) == ("accept", caveats)
 
 
+@pytest.mark.parametrize(("clock", "fails_at"), [("arrival", 105), ("arrival", 111), ("rig", 105)])
+def test_a_station_that_was_off_may_have_failed_after_the_others_ran_on(clock, fails_at):
+    # a is off from 100 to 390 h. Its second failure then comes at 500 h in all, which is no reject.
+    test = bench(stations=2, clock=clock)
+    for hour in sorted([*range(0, 500, 10), 401]):
+        test.send(hour, "b", hour)
+        hours = hour if hour <= 100 else hour - 290
+        count = (hours >= 50) + (hours >= fails_at)
+        if not 100 < hour < 400:
+            test.send(hour, "a", hours, count, failed_at=(None, 50, fails_at)[count])
+    assert outcome(test)[0] == "reject"
+    assert "backlog" in outcome(test)[1]
+
+
+@pytest.mark.parametrize(("replacement", "fails_at"), [(True, 105), (True, 135), (False, 135)])
+def test_a_failure_in_a_backlog_is_placed_by_its_hours(replacement, fails_at):
+    test = bench(stations=2 if replacement else 3, replacement=replacement)
+    first = {"a": 10} if replacement else {"c": 10}
+    sent = []
+    for hour in range(0, 500, 10):
+        for name in "ab" if replacement else "abc":
+            ats = [at for at in (first.get(name), fails_at * (name == "a")) if at and at <= hour]
+            late = name == "a" and 100 < hour < 400
+            sent.append((400 + hour / 1e6 - 0.001 if late else hour, hour, name, ats))
+    for arrives, hour, name, ats in sorted(sent):
+        test.send(hour, name, hour, len(ats), arrives=arrives, failed_at=max(ats, default=None))
+    assert outcome(test) == ("reject", [])
+
+
+@pytest.mark.parametrize("end", ["silence", "suspend"])
+def test_a_reject_waits_for_a_backlog_to_show_only_while_it_can(end):
+    test = bench(stations=2, stale_after_s=30 * 3600)
+    for hour in range(0, 410, 10):
+        test.send(hour, "b", hour)
+        if hour <= 100:
+            test.send(hour, "a", hour, int(hour >= 50), failed_at=50 * (hour >= 50) or None)
+    test.send(400, "a", 110, 2, failed_at=105)
+    assert (test.decision, test.state.waiting_for) == (None, ("a",))
+    if end == "suspend":
+        test.act(401, "suspend", station="a")
+    else:
+        steadily(test, 410, 440, station="b").tick(440)
+    assert outcome(test) == ("reject", ["backlog"])
+
+
+def test_a_small_step_of_the_rigs_clock_after_an_outage_is_not_fast_forwarding():
+    test = bench(clock="rig").send(0, "a", 0).send(200, "a", 200, arrives=340)
+    test.send(724, "a", 700, arrives=700)
+    assert len(test.said("warning", "rig_clock")) == 1
+
+
+def test_a_meter_that_runs_on_after_its_failure_shows_that_the_failure_came_late():
+    # It came at 300 h, which is 1200 h in all: before the accept line.
+    test = bench(stations=4, replacement=False)
+    for hour, hours, count in [(0, 0, 0), (590, 250, 0), (640, 300, 1), (770, 770, 1)]:
+        test.send(hour, "a", hours, count, failed_at=300 * count or None)
+        for name in "bcd":
+            test.send(hour, name, hour)
+    assert outcome(test) == ("accept", ["backlog"])
+
+
 def test_a_failure_soon_after_a_weekend_with_the_bench_off_is_placed_as_any_other():
     test = steadily(bench(stale_after_s=20 * 3600), 0, 100).tick(130)
     steadily(test, 160, 170, behind=60).send(180, "a", 120, 1, failed_at=115)
