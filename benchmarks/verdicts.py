@@ -4,8 +4,9 @@ python benchmarks/verdicts.py [LOTS [FIRST_SEED]]
 
 Nine lots in ten have one to three faults of rig and link, and report at 3% of the longest test.
 The others have none, and report at 1%. A rig that reports only at failures sends a sign of life
-at ten times that interval. The exit status is 1 if a verdict differs from the true path without a
-caveat, though the readings showed a trace of the fault.
+at ten times that interval. One lot in five is run again with stations that stand still for a time.
+The exit status is 1 if a verdict differs from the true path without a caveat, though the readings
+showed a trace of the fault.
 """
 
 import sys
@@ -26,6 +27,18 @@ def findings(seed):
     group += ", only at failures" * (
         group == "sound, not placed" and lot.rig.style == "at failures"
     )
+    found = [(group, row) for row in rows_of(lot)]
+    if seed % 20 == 0 and (lot := run_lot(seed, afterwards=True)):
+        rows = ["lots", "with a caveat"] if lot.caveats else ["lots"]
+        found += [("faulty only long after the verdict", row) for row in rows]
+    if seed // 10 % 5 == 0:
+        lot = run_lot(seed, faulty, breaks=True)
+        group = "faulty" if faulty else "sound, unheard" if lot.rig.sleeps else "sound, heard"
+        found += [(f"standing still, {group}", row) for row in rows_of(lot)]
+    return seed, found
+
+
+def rows_of(lot):
     rows = {
         "lots": True,
         "with a caveat": lot.caveats,
@@ -35,11 +48,7 @@ def findings(seed):
         "waiting, with a station stuck or gone": lot.waits and FOR_GOOD & {*lot.rig.faults},
         "waiting otherwise": lot.waits and not FOR_GOOD & {*lot.rig.faults},
     }
-    found = [(group, row) for row, holds in rows.items() if holds]
-    if seed % 20 == 0 and (lot := run_lot(seed, afterwards=True)):
-        rows = ["lots", "with a caveat"] if lot.caveats else ["lots"]
-        found += [("faulty only long after the verdict", row) for row in rows]
-    return seed, found
+    return [row for row, holds in rows.items() if holds]
 
 
 def main(count=100_000, first=0):
@@ -47,9 +56,9 @@ def main(count=100_000, first=0):
     with Pool() as pool:
         for seed, rows in pool.imap_unordered(findings, range(first, first + count), chunksize=200):
             table.update(rows)
-            if any(row == "SILENTLY WRONG" for _, row in rows):
+            for group in (group for group, row in rows if row == "SILENTLY WRONG"):
                 wrong.append(seed)
-                print(f"seed {seed} is silently wrong", flush=True)
+                print(f"seed {seed} is silently wrong: {group}", flush=True)
     for (group, row), lots in sorted(table.items()):
         print(f"{group:36} {row:40} {lots:7} {lots / table[group, 'lots']:8.2%}")
     return bool(wrong)

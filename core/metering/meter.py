@@ -108,7 +108,9 @@ class Meter:
         doubt.hold(sample, limits, seen=seen)
         # A count that falls as the hours start again is a reset, and takes nothing back.
         goes_on = sample.hours > level.hours / (2 if limits.version >= 4 else 1)
-        doubt.low_counts += rise < 0 and not seen and (gain is not None or goes_on)
+        # At a standstill a lower count looks like a repeat, but no repeat lasts so long.
+        stays = limits.version >= 5 and sample.hours == level.hours and not doubt.quiet
+        doubt.low_counts += rise < 0 and (stays or not seen) and (gain is not None or goes_on)
         return (
             [] if late or doubt.may_be_redelivered(sample, limits) else self._adopt(doubt, limits)
         )
@@ -354,7 +356,9 @@ class Meter:
         could_run = limits.top_rate * elapsed if limits.rate < math.inf else None
         extra = 0.0 if could_run is None else max(0.0, gain - could_run)
         seen = could_run is None and first.hours > 0 and self.has_seen(first.hours)
-        if seen or (self._falls_into_last_step(first) and (self.ahead or could_run is None)):
+        # After a standstill, the clock explains a spike too.
+        may_be_spike = self.ahead or could_run is None or limits.version >= 5
+        if seen or (self._falls_into_last_step(first) and may_be_spike):
             extra = level.hours - first.hours  # Old readings again, or the end of a spike.
         if self.before:
             extra = max(extra, level.hours - self.before.hours)

@@ -145,6 +145,19 @@ def test_a_failure_that_comes_with_a_spike_is_dated_too_early_by_it():
     assert outcome(test.send(200, "a", 200, None, failed=False)) == ("reject", ["backlog"])
 
 
+@pytest.mark.parametrize(("lasts", "caveats"), [(0.01, []), (20, ["count_fell"])])
+def test_a_failure_that_is_taken_back_at_a_standstill_is_no_mere_repeat(lasts, caveats):
+    test = play(bench(), [(0, 0, 0), (100, 100, 1, 50), (200, 200, 2, 200)])
+    play(test, [(200 + lasts * turn, 200, 1, 50) for turn in (1, 2, 3)])
+    assert outcome(test) == ("reject", caveats)
+
+
+def test_a_spike_after_a_standstill_is_not_explained_by_the_clock():
+    # The bench is off from 1000 to 1400 h, and its meter then shows 1450 for 1100.
+    readings = [*steadily(0, 1000, 0), (1500, 1450, 0), *steadily(1600, 1800, 0, behind=400)]
+    assert outcome(play(bench(clock="rig"), readings)) == ("accept", ["counter_jump"])
+
+
 def test_a_flag_that_is_set_again_with_the_old_failed_at_may_be_no_new_failure():
     test = bench()
     for hour, at in [(0, None), (100, 50), (200, None), (300, 50)]:

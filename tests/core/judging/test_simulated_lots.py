@@ -32,14 +32,18 @@ RARE += [20151411, 20166284, 20169665, 20173150, 21042168, 21102921, 30068487, 3
 RARE += [9073178, 40041174, 40056602, 50035308, 50057883, 50065125, 50067716]
 
 
-def silently_wrong(seeds):
-    lots = map(run_lot, seeds)
+def silently_wrong(seeds, breaks=False):
+    lots = (run_lot(seed, breaks=breaks) for seed in seeds)
     return [lot.seed for lot in lots if lot.silently_wrong and not lot.traceless]
 
 
 @pytest.mark.parametrize("seeds", [range(150), range(150, 300), RARE], ids=["a", "b", "rare"])
 def test_no_verdict_is_silently_wrong(seeds):
     assert silently_wrong(seeds) == []
+
+
+def test_nor_is_one_of_stations_that_stand_still():
+    assert silently_wrong([*range(60), 3277, 16894, 20881, 31990, 46563], breaks=True) == []
 
 
 def test_sound_lots_with_exact_failures_get_the_true_verdict_and_no_caveat():
