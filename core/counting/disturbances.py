@@ -112,9 +112,8 @@ class Disturbances:
         """
         usual, pace = course.step.value or course.longest, station.account.pace or 0.0
         is_long = 0 < GAP * usual < course.mean_pace * elapsed and GAP * last_step < pace * elapsed
-        if is_long or (
-            station.account.lagging and not _is_queued(course.step.last, pace * elapsed)
-        ):
+        is_live = not _is_queued(course.step.last, pace * elapsed)
+        if is_long or (station.account.lagging and is_live):
             self.note(station, "gap")
 
     def note_doubted(
@@ -161,7 +160,7 @@ class Disturbances:
     ) -> None:
         """What it seems to have stood still since a failure, it may have stood `before` that.
 
-        The others have then run for longer by the failure. The next reading may show a backlog instead.
+        The others have then run for longer by the failure. The next reading may show a backlog.
         """
         account, level, others = station.account, meter.level, self._spec.stations - 1
         since = disturbance.shortfall_at(level.moment, account.units.hours) - before

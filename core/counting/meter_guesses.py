@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..metering.doubt import Doubt
 from ..metering.limits import REDELIVERY_S, SECOND, MeterLimits, MeterSample
-from ..metering.meter import Meter, Step
+from ..metering.meter import Former, Meter, Step
 from ..metering.usual import GAP
 from ..numerics import MAX_COUNTER
 from ..plans.goal import NEARLY
@@ -44,11 +44,22 @@ class MeterGuesses:
             lost = level.hours + station.account.hours_by_hand * (limits.version >= 4)
             self._note(station, "counter_jump", text, lost=lost * (not step.jump))
         named, meter = station.counters.failed_at, station.counters.meter
+        if meter and meter.former and step.after_gap and limits.version >= 5:
+            self._of_return(station, meter, meter.former)
         forgotten = limits.version >= 5 and meter and _names_a_cleared_failure(meter, level, at)
         if not step.failures and (forgotten or _names_a_new_failure(level, sample, named)):
             # If the failures so far came without one, the last of them may be this one.
             text = f"gave a new failed_at {self._span(level, sample)}, but no new failure"
             self._note(station, "missed_failure", text, missing=1, false=named is None)
+
+    def _of_return(self, station: Station, meter: Meter, former: Former) -> None:
+        """A meter that fell back and then leaps past its old level may only have been repeated."""
+        old, run, risen = former
+        if any(gap.low < old.hours <= gap.high for gap in meter.course.gaps[-1:]):
+            text = f"leapt back past {number(old.hours, 9)} {self._spec.unit}, which it had left"
+            twice = meter.course.run - run - (meter.level.hours - old.hours)
+            false = meter.course.risen - risen - (meter.level.failures - old.failures)
+            self._note(station, "counter_jump", text, old.moment, extra=twice, false=max(0, false))
 
     def of_wait(
         self, station: Station, meter: Meter, sample: MeterSample, limits: MeterLimits
@@ -152,6 +163,13 @@ class MeterGuesses:
             station, "late_failure", text, 0, lost=older, extra=late_by, earlier=1, false=by_arrival
         )
         self._guesses.add(replace(guess, extra_life=0.0) if self._only_sums else guess)
+
+    def of_late_value(self, station: Station, late_s: float, limits: MeterLimits) -> None:
+        """A failure came without hours, and with an older rig time than hours that are booked."""
+        if limits.version >= 5 and late_s > REDELIVERY_S:
+            late_by = _could_run(station, round(late_s * SECOND), limits)
+            text = "reported a failure in a message that came late"
+            self.of_late_flag(station, text, late_by, by_arrival=False)
 
     def of_bad_flag(self, station: Station, hours: float | None) -> None:
         """It is set in a reading that is marked as bad. If that is late, so is its failure."""

@@ -90,8 +90,12 @@ class MeterReader:
             counters.sends_flags = not has_count
             if counters.sends_flags or counters.vouched or counters.failures is None:
                 self._note_failure_value(station, arrived)
+        late_s = _late_by(station, arrived) if reading.hours is None else 0.0
         if sample := self.sampler.sample(station.name, counters, arrived, limits):
+            counted = station.account.counted_failures
             self._take(station, sample, limits, arrived.clock, tells)
+            if late_s and station.account.counted_failures > counted:
+                self._note.of_late_value(station, late_s, limits)
         elif counters.meter and reading.hours and limits.version >= 3 and not arrived.retained:
             self._shortfalls.check_old(station, counters.meter, reading.hours, reading.failures)
             self._disturbed.note(station, "order")
@@ -445,6 +449,14 @@ def _hours_to_failure(station: Station, step: Step, limits: MeterLimits) -> floa
     most = limits.slack + limits.rate * (sample.moment - course.moved)
     most = GAP * course.expected(sample.moment) if limits.own_pace else most
     return ahead if 0 < ahead <= most < math.inf else 0.0
+
+
+def _late_by(station: Station, arrived: Arrived) -> float:
+    """The seconds by which a reading's rig time is older than the station's last."""
+    clock, time = station.counters.clock, arrived.reading.time
+    if clock and clock.time and time and clock.is_earlier(time, arrived.host_time):
+        return clock.time - time
+    return 0.0
 
 
 def _has_hasty_start(station: Station) -> bool:

@@ -28,6 +28,8 @@ from .doubt import Doubt, is_news
 from .limits import Allowance, MeterLimits, MeterSample
 from .usual import GAP
 
+Former = tuple[MeterSample, float, int]
+
 
 class Jump(NamedTuple):
     """What adopting a new level may have got wrong, `since` a moment.
@@ -85,7 +87,7 @@ class Meter:
     ahead: float = 0.0
     course: Course = field(default_factory=Course)
     before: MeterSample | None = None
-    former: tuple[MeterSample, float, int] | None = None
+    former: Former | None = None
 
     def read(self, sample: MeterSample, limits: MeterLimits) -> list[Step]:
         level, doubt = self.level, self.doubt

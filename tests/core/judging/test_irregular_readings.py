@@ -158,6 +158,23 @@ def test_a_spike_after_a_standstill_is_not_explained_by_the_clock():
     assert outcome(play(bench(clock="rig"), readings)) == ("accept", ["counter_jump"])
 
 
+def test_old_readings_during_a_standstill_may_have_counted_twice():
+    # The bench is off from 1000 to 1600 h, while its readings from 600 to 800 h come again.
+    again = [(hour + 500, hour, 0) for hour in (600, 700, 800)]
+    readings = [*steadily(0, 1000, 0), *again, *steadily(1700, 1800, 0, behind=600)]
+    assert outcome(play(bench(), readings)) == ("accept", ["counter_jump"])
+
+
+def test_a_count_that_comes_alone_and_late_may_belong_to_earlier_hours():
+    # The second failure came at 350 h, which rejects.
+    test = bench(clock="rig").send(0, "a", 0, 0, pair_within_s=10.0)
+    for hour in range(100, 3500, 100):
+        test.send(hour, "a", hour, 1 if hour == 100 else None, pair_within_s=10.0).tick(hour + 1)
+        if hour == 600:
+            test.send(350, "a", None, 2, arrives=650, pair_within_s=10.0).tick(651)
+    assert outcome(test) == ("accept", ["late_failure"])
+
+
 def test_a_flag_that_is_set_again_with_the_old_failed_at_may_be_no_new_failure():
     test = bench()
     for hour, at in [(0, None), (100, 50), (200, None), (300, 50)]:

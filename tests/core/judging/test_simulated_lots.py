@@ -43,7 +43,10 @@ def test_no_verdict_is_silently_wrong(seeds):
 
 
 def test_nor_is_one_of_stations_that_stand_still():
-    assert silently_wrong([*range(60), 3277, 16894, 20881, 31990, 46563], breaks=True) == []
+    assert (
+        silently_wrong([*range(60), 3277, 16894, 20881, 31990, 46563, 69711, 82566], breaks=True)
+        == []
+    )
 
 
 def test_sound_lots_with_exact_failures_get_the_true_verdict_and_no_caveat():
