@@ -83,6 +83,8 @@ class MeterGuesses:
         guess = self._guesses.about(
             station, "backlog", text, 0, lost=step.gain, earlier=max(0, failures)
         )
+        if self._guesses.version >= 5 and not self._guesses.is_past_verdict(station, step.gain):
+            guess.score = 0.0  # Only this gain has taken it past the verdict.
         self._guesses.add(replace(guess, until=until))
 
     def of_failure(self, station: Station, step: Step, since: int, limits: MeterLimits) -> None:

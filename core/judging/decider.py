@@ -122,6 +122,7 @@ class Decider:
             self._roster,
             self._ledger,
             self._spec.replacement,
+            self._guesses.version,
         )
 
     def _caveats(self, made: Decision, among: list[Guess] | None = None) -> list[Caveat]:

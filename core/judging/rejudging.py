@@ -39,10 +39,11 @@ class Rejudging:
         roster: Roster,
         ledger: Ledger,
         replacement: bool,
+        version: int,
     ) -> None:
         self._verdict: Ending | None = verdict
         self._score, self._goal, self._rules = score, goal, rules
-        self._replacement = replacement
+        self._replacement, self._version = replacement, version
         self._roster, self._failures = roster, ledger.failures
         self._marks = [(mark, at) for mark, at in marks if not self._is_discounted(mark)]
 
@@ -105,7 +106,9 @@ class Rejudging:
         extra = _by_station(
             (guess.station, guess.extra_life) for guess in guesses if guess.code != "failure_place"
         )
-        earlier = {number: guess.score for guess in guesses for number in guess.earlier_failures}
+        # Of several guesses about one failure, the last holds.
+        ranked = sorted(guesses, key=lambda guess: -guess.score) if self._version >= 5 else guesses
+        earlier = {number: guess.score for guess in ranked for number in guess.earlier_failures}
         moved = [(Mark(0, True, number, True, True), at) for number, at in earlier.items()]
         moved = [entry for entry in moved if not self._is_discounted(entry[0])]
         marks: list[tuple[Mark, float, bool]] = []

@@ -100,6 +100,14 @@ def test_a_meter_that_runs_on_after_its_failure_shows_that_the_failure_came_late
     assert outcome(test) == ("accept", ["backlog"])
 
 
+@pytest.mark.parametrize("scores", [(0, 1490), (1490, 0)])
+def test_a_failure_is_as_early_as_any_guess_about_it_allows(scores):
+    test = steadily(bench(), 0, 1400, step=100).send(1500, "a", 1500, 1, failed_at=1500)
+    guesses = [Guess("backlog", "a", "It came late.", at, earlier_failures=(1,)) for at in scores]
+    rejudging = test.machine._parts.referee.decider.rejudging("accept", 1464.8, None)
+    assert [guess.score for guess in rejudging.rests_on(guesses)] == [0]
+
+
 def test_a_failure_soon_after_a_weekend_with_the_bench_off_is_placed_as_any_other():
     test = steadily(bench(stale_after_s=20 * 3600), 0, 100).tick(130)
     steadily(test, 160, 170, behind=60).send(180, "a", 120, 1, failed_at=115)

@@ -175,6 +175,18 @@ def test_a_count_that_comes_alone_and_late_may_belong_to_earlier_hours():
     assert outcome(test) == ("accept", ["late_failure"])
 
 
+@pytest.mark.parametrize(("until", "caveat"), [(250, "backlog"), (500, "irregular_readings")])
+def test_a_meter_that_makes_up_for_a_standstill_after_the_verdict_was_frozen(until, caveat):
+    # Had b shown its hours, the second failure would have come at 440 h in all.
+    test = bench(stations=2)
+    for hour in range(0, until + 50, 10):
+        count = (hour >= 50) + (hour >= 220)
+        test.send(hour, "a", hour, count, failed_at=(None, 50, 220)[count])
+        test.send(hour, "b", hour if hour >= until else min(hour, 120))
+    assert outcome(test)[0] == "reject"
+    assert caveat in outcome(test)[1]
+
+
 def test_a_flag_that_is_set_again_with_the_old_failed_at_may_be_no_new_failure():
     test = bench()
     for hour, at in [(0, None), (100, 50), (200, None), (300, 50)]:
