@@ -106,7 +106,7 @@ class Rejudging:
         extra = _by_station(
             (guess.station, guess.extra_life) for guess in guesses if guess.code != "failure_place"
         )
-        # Of several guesses about one failure, the last holds.
+        # Of several guesses about one failure, the earliest must come last.
         ranked = sorted(guesses, key=lambda guess: -guess.score) if self._version >= 5 else guesses
         earlier = {number: guess.score for guess in ranked for number in guess.earlier_failures}
         moved = [(Mark(0, True, number, True, True), at) for number, at in earlier.items()]
