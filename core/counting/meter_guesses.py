@@ -44,13 +44,26 @@ class MeterGuesses:
             lost = level.hours + station.account.hours_by_hand * (limits.version >= 4)
             self._note(station, "counter_jump", text, lost=lost * (not step.jump))
         named, meter = station.counters.failed_at, station.counters.meter
-        if meter and meter.former and step.after_gap and limits.version >= 5:
-            self._of_return(station, meter, meter.former)
+        if meter and step.after_gap and limits.version >= 5:
+            self._of_standstill(station, level, step, limits)
+            if meter.former:
+                self._of_return(station, meter, meter.former)
         forgotten = limits.version >= 5 and meter and _names_a_cleared_failure(meter, level, at)
         if not step.failures and (forgotten or _names_a_new_failure(level, sample, named)):
             # If the failures so far came without one, the last of them may be this one.
             text = f"gave a new failed_at {self._span(level, sample)}, but no new failure"
             self._note(station, "missed_failure", text, missing=1, false=named is None)
+
+    def _of_standstill(
+        self, station: Station, level: MeterSample, step: Step, limits: MeterLimits
+    ) -> None:
+        """It ran for only a part of a gap, which may be the first part or the last."""
+        stood = _could_run(station, step.sample.moment - level.moment, limits) - step.gain
+        if station.name and self._spec.stations > 1 and stood > step.gain / 20:
+            text = f"stood still at an unknown time {self._span(level, step.sample)}"
+            hours = min(stood, step.gain)
+            guess = self._guesses.about(station, "backlog", text, lost=hours, extra=hours)
+            self._guesses.add(replace(guess, until=step.sample.moment))
 
     def _of_return(self, station: Station, meter: Meter, former: Former) -> None:
         """A meter that fell back and then leaps past its old level may only have been repeated."""

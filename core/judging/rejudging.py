@@ -165,7 +165,9 @@ class Rejudging:
                 by = units * self._rules.unit_score(life)
                 shifts += [(replace(guess, score=since), by)] if units else []
         if against_accept:
-            return lambda x, _: x - sum(min(by, x - g.score) for g, by in shifts if g.score < x)
+            return lambda x, moment: (
+                x - sum(min(by, x - g.score) for g, by in shifts if g.holds_at(x, moment))
+            )
         return lambda x, moment: x + sum(by for g, by in shifts if g.holds_at(x, moment))
 
     def _score_of(self, guess: Guess, life: float) -> float:

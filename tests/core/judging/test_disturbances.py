@@ -108,6 +108,18 @@ def test_a_failure_is_as_early_as_any_guess_about_it_allows(scores):
     assert [guess.score for guess in rejudging.rests_on(guesses)] == [0]
 
 
+@pytest.mark.parametrize(("fails_at", "caveats"), [(780, ["backlog"]), (1100, [])])
+def test_hours_in_a_gap_with_a_standstill_may_come_after_anothers_failure(fails_at, caveats):
+    # a gains 300 h from 500 to 1000 h. At 780 h that may be only 80, and the sum 1360 h.
+    test = bench(stations=2)
+    for hour in range(0, 1201, 10):
+        failed = hour >= fails_at
+        test.send(hour, "b", hour, int(failed), failed_at=fails_at if failed else None)
+        if not 500 < hour < 1000:
+            test.send(hour, "a", hour if hour <= 500 else hour - 200)
+    assert outcome(test) == ("accept", caveats)
+
+
 def test_a_failure_soon_after_a_weekend_with_the_bench_off_is_placed_as_any_other():
     test = steadily(bench(stale_after_s=20 * 3600), 0, 100).tick(130)
     steadily(test, 160, 170, behind=60).send(180, "a", 120, 1, failed_at=115)

@@ -44,7 +44,9 @@ def test_no_verdict_is_silently_wrong(seeds):
 
 def test_nor_is_one_of_stations_that_stand_still():
     assert (
-        silently_wrong([*range(60), 3277, 16894, 20881, 31990, 46563, 69711, 82566], breaks=True)
+        silently_wrong(
+            [*range(60), 3277, 10402, 16894, 20881, 31990, 46563, 69711, 82566], breaks=True
+        )
         == []
     )
 
