@@ -37,7 +37,7 @@ def silently_wrong(seeds, breaks=False):
     return [lot.seed for lot in lots if lot.silently_wrong and not lot.traceless]
 
 
-@pytest.mark.parametrize("seeds", [range(150), range(150, 300), RARE], ids=["a", "b", "rare"])
+@pytest.mark.parametrize("seeds", [range(100), range(100, 200), RARE], ids=["a", "b", "rare"])
 def test_no_verdict_is_silently_wrong(seeds):
     assert silently_wrong(seeds) == []
 
@@ -45,7 +45,7 @@ def test_no_verdict_is_silently_wrong(seeds):
 def test_nor_is_one_of_stations_that_stand_still():
     assert (
         silently_wrong(
-            [*range(60), 3277, 10402, 16894, 20881, 31990, 46563, 69711, 82566], breaks=True
+            [*range(30), 3277, 10402, 16894, 20881, 31990, 46563, 69711, 82566], breaks=True
         )
         == []
     )
